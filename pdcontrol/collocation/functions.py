@@ -1,0 +1,60 @@
+"""CasADi expressions as fast NumPy functions, with their exact sparse derivatives."""
+
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from pdcontrol.arrays import Floats
+
+
+class Bound:
+    """A function tied to two arrays: fill `inputs`, call `run`, read `outputs`. Nothing is copied."""
+
+    def __init__(self, function: Any, rows: int) -> None:
+        self.inputs = np.zeros((rows, function.nnz_in(0)))
+        self.outputs = np.zeros((rows, function.nnz_out(0)))
+        self._function = function.map(rows) if rows > 1 else function
+        self._buffer, self.run = self._function.buffer()
+        self._buffer.set_arg(0, memoryview(self.inputs.reshape(-1)))
+        self._buffer.set_res(0, memoryview(self.outputs.reshape(-1)))
+
+
+class Rowwise:
+    """A vector function, applied to each row of an array."""
+
+    def __init__(self, inputs: Any, outputs: Any) -> None:
+        self._function = ca.Function("f", [inputs], [ca.densify(outputs)], {"cse": True})
+
+    def bind(self, rows: int) -> Bound:
+        return Bound(self._function, rows)
+
+    def __call__(self, inputs: Floats) -> Floats:
+        bound = self.bind(len(inputs))
+        bound.inputs[:] = inputs
+        bound.run()
+        return bound.outputs
+
+
+class Differentiated:
+    """A vector function of (variables, data), its Jacobian, and the Hessian of multipliers · outputs."""
+
+    def __init__(self, variables: Any, data: Any, outputs: Any) -> None:
+        multipliers = ca.SX.sym("multiplier", outputs.numel())
+        inputs = ca.vertcat(variables, data)
+        self._data, self._lagrangian = data, ca.dot(multipliers, outputs)
+        self.with_multipliers = ca.vertcat(inputs, multipliers)
+        jacobian = ca.jacobian(outputs, variables)
+        hessian, self.gradient = ca.hessian(self._lagrangian, variables)
+        self.curvature, hessian = ca.diag(hessian), ca.tril(hessian)
+        self.jacobian_pattern = np.array(jacobian.sparsity().get_triplet(), dtype=int)
+        self.hessian_pattern = np.array(hessian.sparsity().get_triplet(), dtype=int)
+        self.values = Rowwise(inputs, outputs)
+        self.jacobian = Rowwise(inputs, ca.vec(jacobian.nz[:]))
+        self.hessian = Rowwise(self.with_multipliers, ca.vec(hessian.nz[:]))
+
+    @cached_property
+    def data_gradient(self) -> Rowwise:
+        """The slope of multipliers · outputs in the data, for the envelope theorem."""
+        return Rowwise(self.with_multipliers, ca.gradient(self._lagrangian, self._data))

@@ -1,0 +1,1 @@
+"""Model files: schema, loading, overrides and messages."""

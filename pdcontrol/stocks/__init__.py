@@ -1,0 +1,1 @@
+"""The vine-stock model of Fuller, Sanchirico and Alston (2017), and its scenarios."""

@@ -10,29 +10,33 @@ from pdcontrol.collocation.mesh import differentiation, interpolation
 from pdcontrol.collocation.solution import Accuracy, boundary_values
 from pdcontrol.collocation.trajectory import Multipliers, Trajectory
 
-_ROOTS, _WEIGHTS = leggauss(9)
+_ROOTS, _WEIGHTS = leggauss(7)
 _BETWEEN, _SHARES = (_ROOTS + 1) / 2, _WEIGHTS / 2  # Gauss points, which fall between the Radau nodes
 _FRACTIONS = np.concatenate([[0.0], _BETWEEN, [1.0]])
 
 
 @dataclass(frozen=True)
 class Verdict:
+    objective: float
     accuracy: Accuracy
     pieces: Integers | None  # what to cut each element into; None if the answer is accurate enough
 
 
 def assess(answer: Trajectory, tolerance: float, negligible: float, hold_controls: bool) -> Verdict:
-    """Hold the objective to `tolerance`, and states and constraints to a tenth of its square root."""
+    """Hold the objective to `tolerance`, and states and constraints to 0.3 of its square root."""
     assert answer.multipliers is not None
-    system, mesh, path_tolerance = answer.system, answer.mesh, 0.1 * tolerance**0.5
-    running = system.instant.values(answer.rows(mesh.nodes))[:, 0] * mesh.weights
+    system, mesh, path_tolerance = answer.system, answer.mesh, 0.3 * tolerance**0.5
+    running = system.instant.values(answer.at_nodes)[:, 0] * mesh.weights
     terminal = system.boundary.values(boundary_values(answer))[0, 0]
+    objective = float(running.sum() + terminal)
     size = max(np.abs(running).sum() + abs(terminal), negligible / tolerance)
-    rows = answer.rows(mesh.times(_FRACTIONS).ravel()).reshape(len(mesh), len(_FRACTIONS), -1)
+    rows = answer.rows_across(_FRACTIONS).reshape(len(mesh), len(_FRACTIONS), -1)
     quadrature = running.reshape(len(mesh), -1).sum(axis=1)
     by_element = _objective_error(answer, answer.multipliers, rows[:, 1:-1], quadrature, hold_controls) / size
     if by_element.sum() > tolerance:  # the mesh is too coarse whatever SciPy would say
-        return Verdict(Accuracy(by_element.sum(), np.nan, np.nan), _pieces(by_element, tolerance / len(mesh)))
+        return Verdict(
+            objective, Accuracy(by_element.sum(), np.nan, np.nan), _pieces(by_element, tolerance / len(mesh))
+        )
 
     replay = _Replay(answer, rows, tolerance / 100, restart=False)
     blame = replay.violation
@@ -42,12 +46,14 @@ def assess(answer: Trajectory, tolerance: float, negligible: float, hold_control
         # Unstable equations magnify even rounding, so there each element is checked by itself.
         if not replay.worst <= 1e4 * local.state_error.sum() + local.violation.max():
             replay = local
-    drift = abs(replay.objective - running.sum() - terminal) / size
+    drift = abs(replay.objective - objective) / size
     error = float(np.max([by_element.sum(), drift]))
-    accuracy = Accuracy(error, replay.state_error.max(), replay.violation.max(), replay.restart)
+    accuracy = Accuracy(error, float(replay.state_error.max()), float(replay.violation.max()), replay.restart)
     if not replay.worst <= path_tolerance:
-        return Verdict(accuracy, _pieces(blame, min(path_tolerance, blame.max()) / 3))
-    return Verdict(accuracy, None if error <= tolerance else _pieces(by_element, by_element.max() / 4))
+        return Verdict(objective, accuracy, _pieces(blame, min(path_tolerance, blame.max()) / 3))
+    return Verdict(
+        objective, accuracy, None if error <= tolerance else _pieces(by_element, by_element.max() / 4)
+    )
 
 
 def _pieces(errors: Floats, allowed: float) -> Integers:
@@ -86,7 +92,9 @@ def _hamiltonian_gain(answer: Trajectory, rows: Floats, slope: Floats, curvature
     # Where the Hamiltonian is linear in a control, only the control's nearby range limits the step.
     padded = np.pad(answer.controls[:, :, : system.controls], ((1, 1), (0, 0), (0, 0)), mode="edge")
     reach = np.ptp(np.concatenate([padded[:-2], padded[1:-1], padded[2:]], axis=1), axis=1, keepdims=True)
-    room = np.where(slope > 0, rows[:, :, chosen] - system.lower[chosen], system.upper[chosen] - rows[:, :, chosen])
+    room = np.where(
+        slope > 0, rows[:, :, chosen] - system.lower[chosen], system.upper[chosen] - rows[:, :, chosen]
+    )
     curvature, slope = curvature.clip(0), np.abs(slope)
     newton = np.divide(slope, curvature, out=np.full(slope.shape, np.inf), where=curvature > 0)
     step = np.minimum(np.minimum(newton, room), reach)
@@ -111,7 +119,9 @@ class _Replay:
         violation = violation / np.abs(residuals).max(axis=0).clip(1.0)
         # A left edge belongs to the element before, and t = 0 to none.
         self.state_error, self.violation = (
-            np.nan_to_num(each.reshape(*rows.shape[:2], each.shape[1])[:, 1:], nan=1e30).max(axis=(1, 2), initial=0.0)
+            np.nan_to_num(each.reshape(*rows.shape[:2], each.shape[1])[:, 1:], nan=1e30).max(
+                axis=(1, 2), initial=0.0
+            )
             for each in (np.abs(found - claimed) / scale, violation)
         )
         self.restart, self.worst = restart, max(self.state_error.max(), self.violation.max())

@@ -1,6 +1,6 @@
 """CasADi expressions as fast NumPy functions, with their exact sparse derivatives."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
@@ -12,11 +12,9 @@ from pdcontrol.arrays import Floats
 class Bound:
     """A function tied to two arrays: fill `inputs`, call `run`, read `outputs`. Nothing is copied."""
 
-    def __init__(self, function: Any, rows: int) -> None:
-        self.inputs = np.zeros((rows, function.nnz_in(0)))
-        self.outputs = np.zeros((rows, function.nnz_out(0)))
-        self._function = function.map(rows) if rows > 1 else function
-        self._buffer, self.run = self._function.buffer()
+    def __init__(self, function: Any, rows: int, inputs: int, outputs: int) -> None:
+        self.inputs, self.outputs = np.zeros((rows, inputs)), np.zeros((rows, outputs))
+        self._buffer, self.run = function.buffer()
         self._buffer.set_arg(0, memoryview(self.inputs.reshape(-1)))
         self._buffer.set_res(0, memoryview(self.outputs.reshape(-1)))
 
@@ -25,10 +23,12 @@ class Rowwise:
     """A vector function, applied to each row of an array."""
 
     def __init__(self, inputs: Any, outputs: Any) -> None:
-        self._function = ca.Function("f", [inputs], [ca.densify(outputs)], {"cse": True})
+        function = ca.Function("f", [inputs], [ca.densify(outputs)], {"cse": True})
+        self._widths = inputs.numel(), outputs.numel()
+        self._mapped = lru_cache(maxsize=32)(lambda rows: function.map(rows) if rows > 1 else function)
 
     def bind(self, rows: int) -> Bound:
-        return Bound(self._function, rows)
+        return Bound(self._mapped(rows), rows, *self._widths)
 
     def __call__(self, inputs: Floats) -> Floats:
         bound = self.bind(len(inputs))

@@ -1,12 +1,13 @@
-"""One run of IPOPT, and what each of its endings means."""
+"""IPOPT, and what each of its endings means. Only a point that IPOPT calls optimal leaves here."""
 
 import time
 from types import SimpleNamespace
 from typing import Any
 
 import cyipopt
-import numpy as np
 
+from pdcontrol.arrays import Floats
+from pdcontrol.collocation.predictor import RELAXATION, Iterate, Predictor
 from pdcontrol.collocation.trajectory import Trajectory
 from pdcontrol.collocation.transcription import Transcription
 from pdcontrol.errors import ComputationError
@@ -18,21 +19,21 @@ _OPTIONS: dict[str, Any] = {
     "tol": 1e-8,
     "nlp_scaling_method": "none",
     "mu_strategy": "adaptive",
-    # Collocation matrices are banded and well scaled. These halve what MUMPS spends on an iteration.
-    "mumps_pivot_order": 0,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    "bound_relax_factor": RELAXATION,
+    "mumps_pivot_order": 0,  # minimum degree suits banded matrices
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
-_WARM: dict[str, Any] = {
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-6,
-    "warm_start_bound_push": 1e-6,
-    "warm_start_slack_bound_push": 1e-6,
-    "warm_start_mult_bound_push": 1e-6,
-}
-_CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian", "jacobianstructure", "hessianstructure")
+_ROUGH: dict[str, Any] = {"tol": 1e-2, "compl_inf_tol": 1e-2, "constr_viol_tol": 1e-2}
+_CALLBACKS = (
+    "objective",
+    "gradient",
+    "constraints",
+    "jacobian",
+    "hessian",
+    "jacobianstructure",
+    "hessianstructure",
+)
 _ENDINGS = {
     1: ("acceptable", "IPOPT reached only an acceptable point, not an optimum. Check the model's scaling."),
     2: ("infeasible", "IPOPT found no point that meets the constraints. Look for two that conflict."),
@@ -42,24 +43,50 @@ _ENDINGS = {
 }
 
 
-def optimise(nlp: Transcription, start: Trajectory, options: dict[str, Any], deadline: float) -> tuple[Trajectory, int]:
-    """The optimum and the iterations it took. A start with multipliers is a primal-dual warm start."""
-    iterations = 0
+class Optimiser:
+    """IPOPT on one transcription."""
 
-    def go_on(_mode: int, iteration: int, *_: float) -> bool:
-        nonlocal iterations
-        iterations = iteration
-        return time.monotonic() < deadline
+    def __init__(self, nlp: Transcription) -> None:
+        self.nlp, self._predictor = nlp, Predictor(nlp)
 
-    x = nlp.load(start)
-    callbacks = SimpleNamespace(intermediate=go_on, **{name: getattr(nlp, name) for name in _CALLBACKS})
-    solver = cyipopt.Problem(len(x), len(nlp.row_lower), callbacks, nlp.lower, nlp.upper, nlp.row_lower, nlp.row_upper)
-    duals = () if start.multipliers is None else nlp.duals(start.multipliers)
-    for name, value in (_OPTIONS | (_WARM if duals else {}) | options).items():
-        solver.add_option(name, value)
-    with np.errstate(all="ignore"):  # IPOPT shortens a step that overflows
-        x, info = solver.solve(x, *duals)
-    if info["status"] != 0:
-        status, message = _ENDINGS.get(info["status"], ("failed", f"IPOPT failed: {info['status_msg'].decode()}"))
-        raise ComputationError(message, status)
-    return nlp.unpack(start, x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]), iterations
+    def run(self, start: Trajectory, options: dict[str, Any], deadline: float) -> tuple[Trajectory, int]:
+        """The optimum and IPOPT's iterations. A start with multipliers is a primal-dual warm start."""
+        x, options, rough = self.nlp.load(start), _OPTIONS | options, 0
+        if start.multipliers is None:  # IPOPT finds the basin; its last iterations are the predictor's too
+            point, rough = self._ipopt((x,), options | _ROUGH, deadline)
+        else:
+            point = (x, *self.nlp.duals(start.multipliers))
+        predicted = self._predictor.advance(point, options["tol"] / 2)
+        point, taken = self._ipopt(
+            predicted or point, options | _warm(1e-13 if predicted else 1e-6), deadline
+        )
+        return self.nlp.unpack(start, *point), rough + taken
+
+    def _ipopt(
+        self, start: tuple[Floats, ...], options: dict[str, Any], deadline: float
+    ) -> tuple[Iterate, int]:
+        nlp, iterations = self.nlp, 0
+
+        def go_on(_mode: int, iteration: int, *_: float) -> bool:
+            nonlocal iterations
+            iterations = iteration
+            return time.monotonic() < deadline
+
+        callbacks = SimpleNamespace(intermediate=go_on, **{name: getattr(nlp, name) for name in _CALLBACKS})
+        limits = nlp.lower, nlp.upper, nlp.row_lower, nlp.row_upper
+        solver = cyipopt.Problem(len(nlp.lower), len(nlp.row_lower), callbacks, *limits)
+        for name, value in options.items():
+            solver.add_option(name, value)
+        x, info = solver.solve(*start)
+        if info["status"] != 0:
+            other = ("failed", f"IPOPT failed: {info['status_msg'].decode()}")
+            status, message = _ENDINGS.get(info["status"], other)
+            raise ComputationError(message, status)
+        return (x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]), iterations
+
+
+def _warm(push: float) -> dict[str, Any]:
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    return {"warm_start_init_point": "yes", "mu_init": max(push, 1e-9)} | {
+        f"warm_start_{p}": push for p in pushes
+    }

@@ -22,7 +22,12 @@ class Radau:
 
 def monomials(points: Floats) -> Floats:
     """The matrix that turns values at `points` into the coefficients of 1, τ, τ², …"""
-    return np.linalg.inv(np.vander(points, increasing=True)).astype(float)
+    return _inverse_vandermonde(points.tobytes())
+
+
+@cache
+def _inverse_vandermonde(points: bytes) -> Floats:
+    return np.linalg.inv(np.vander(np.frombuffer(points), increasing=True)).astype(float)
 
 
 def interpolation(points: Floats, at: Floats) -> Floats:
@@ -90,8 +95,11 @@ class Mesh:
     def evaluate(self, values: Floats, times: Floats) -> Floats:
         """Interpolate `values`, shaped (elements, K or K + 1, paths), as (times, paths)."""
         element, fraction = self.locate(times)
-        points = self.rule.nodes if values.shape[1] == self.degree else self.rule.support
-        return np.asarray(np.einsum("tk,tkp->tp", interpolation(points, fraction), values[element]))
+        return np.asarray((interpolation(self.points(values), fraction)[:, None] @ values[element])[:, 0])
+
+    def points(self, values: Floats) -> Floats:
+        """Where in an element `values` stand: at the nodes, or at the left edge too."""
+        return self.rule.nodes if values.shape[1] == self.degree else self.rule.support
 
     def split(self, pieces: Integers) -> "Mesh":
         """Cut each element into its number of equal `pieces`."""
@@ -104,7 +112,9 @@ class Mesh:
 
     def including(self, times: Iterable[float], *, exactly: bool = False) -> "Mesh":
         """Add edges at `times`. Of two that differ only by rounding, the old stays unless `exactly`."""
-        kept, extra = np.array(self.edges), np.unique(np.array(list(times), dtype=float))
+        if set(times := list(times)) <= set(self.edges):
+            return self
+        kept, extra = np.array(self.edges), np.unique(np.array(times, dtype=float))
         if exactly:
             kept, extra = extra, kept
         gap = np.abs(extra[:, None] - kept).min(axis=1, initial=np.inf)

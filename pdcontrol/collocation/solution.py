@@ -77,13 +77,13 @@ class Solution:
     def integrals(self) -> dict[Key, float]:
         """Each Integral of the model, by the Radau quadrature."""
         system = self.trajectory.system
-        totals = self.mesh.weights @ system.integrands(self.trajectory.rows(self.mesh.nodes))
+        totals = self.mesh.weights @ system.integrands(self.trajectory.at_nodes)
         return dict(zip(system.integrals, totals.tolist(), strict=True))
 
     def _weighted_rows(self) -> Floats:
         nodes, own = self.mesh.nodes, self._multipliers
         prices = np.concatenate([own.costates[:, 1:], own.path], axis=2).reshape(len(nodes), -1)
-        return np.column_stack([self.trajectory.rows(nodes), np.ones(len(nodes)), prices])
+        return np.column_stack([self.trajectory.at_nodes, np.ones(len(nodes)), prices])
 
     def sensitivities(self) -> dict[Key, float]:
         """The slope of the optimal objective in each mutable Param, by the envelope theorem."""

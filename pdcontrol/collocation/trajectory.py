@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from pdcontrol.arrays import Floats
 from pdcontrol.collocation.expressions import Key
-from pdcontrol.collocation.mesh import Mesh
+from pdcontrol.collocation.mesh import Mesh, interpolation
 from pdcontrol.collocation.system import System
 
 Path = float | Callable[[Floats], Floats]
@@ -56,11 +57,29 @@ class Trajectory:
 
     def rows(self, times: Floats) -> Floats:
         """The arguments of the system's functions at `times`. Controls are held within their bounds."""
-        system, evaluate = self.system, self.mesh.evaluate
-        chosen = evaluate(self.controls, times).clip(*np.stack([system.lower, system.upper])[:, system.states :])
-        parameters = np.broadcast_to(self.parameters, (len(times), len(self.parameters)))
-        given = evaluate(self.given, times)
-        return np.column_stack([evaluate(self.states, times), chosen, given, times, parameters])
+        return self._as_rows(self.mesh.evaluate(self._polynomials, times), times)
+
+    def rows_across(self, fractions: Floats) -> Floats:
+        """The same at `fractions` of every element, each on its own side of an edge."""
+        values = interpolation(self.mesh.rule.support, fractions) @ self._polynomials
+        return self._as_rows(values.reshape(-1, values.shape[2]), self.mesh.times(fractions).ravel())
+
+    @cached_property
+    def at_nodes(self) -> Floats:
+        return self.rows_across(self.mesh.rule.nodes)
+
+    @cached_property
+    def _polynomials(self) -> Floats:
+        rule = self.mesh.rule
+        others = interpolation(rule.nodes, rule.support) @ np.concatenate([self.controls, self.given], axis=2)
+        return np.concatenate([self.states, others], axis=2)
+
+    def _as_rows(self, values: Floats, times: Floats) -> Floats:
+        width, variables = values.shape[1], len(self.system.keys)
+        rows = np.empty((len(times), width + 1 + len(self.parameters)))
+        rows[:, :width], rows[:, width], rows[:, width + 1 :] = values, times, self.parameters
+        rows[:, :variables] = rows[:, :variables].clip(self.system.lower, self.system.upper)
+        return rows
 
     def on(self, mesh: Mesh, inputs: Inputs) -> "Trajectory":
         """This trajectory as a start on another mesh, or for other inputs."""
@@ -75,7 +94,9 @@ class Trajectory:
 
         old, new = self.multipliers, None
         if old is not None:
-            new = Multipliers(*map(carry, (old.costates, old.path, old.lower, old.upper)), old.boundary)  # type: ignore[call-arg, arg-type]
+            new = Multipliers(
+                carry(old.costates), carry(old.path), carry(old.lower), carry(old.upper), old.boundary
+            )
         return replace(moved, states=carry(self.states), controls=carry(self.controls), multipliers=new)
 
     def integrate(self, fractions: Floats, accuracy: float, *, restart: bool = False) -> Floats:
@@ -97,7 +118,7 @@ class Trajectory:
         values = np.concatenate([self.controls, self.given], axis=2).reshape(len(mesh), -1)
         inputs[count + 4 + values.shape[1] :] = self.parameters
         size = np.abs(self.states).max(axis=(0, 1)).clip(1e-3, 1.0)
-        cost = np.abs(self.system.instant.values(self.rows(mesh.nodes))[:, 0]) @ mesh.weights
+        cost = np.abs(self.system.instant.values(self.at_nodes)[:, 0]) @ mesh.weights
         floor = accuracy * np.append(size, 0.1 * cost if cost > 0 else 1.0)
         result = np.full((len(mesh), len(fractions), count + 1), np.nan)
         y = np.append(self.states[0, 0], 0.0)
@@ -109,7 +130,9 @@ class Trajectory:
                 if restart:
                     y[:count] = self.states[k, 0]
                 try:
-                    result[k] = odeint(rates, y, fractions, rtol=accuracy, atol=floor, tcrit=_END, mxstep=5000)
+                    result[k] = odeint(
+                        rates, y, fractions, rtol=accuracy, atol=floor, tcrit=_END, mxstep=5000
+                    )
                     y = result[k, -1].copy()
                 except ODEintWarning:
                     if not restart:
@@ -133,7 +156,9 @@ def first_guess(system: System, mesh: Mesh, inputs: Inputs, guess: Mapping[Key, 
     for k in np.flatnonzero(np.isfinite(start)):
         z[slice(1) if system.keys[k] in guess else slice(None), k] = start[k]
     support = degree * np.arange(len(mesh))[:, None] + np.arange(degree + 1)
-    return Trajectory(system, mesh, inputs.parameters, z[support, :count], z[support[:, 1:], count:], inputs.on(mesh))
+    return Trajectory(
+        system, mesh, inputs.parameters, z[support, :count], z[support[:, 1:], count:], inputs.on(mesh)
+    )
 
 
 def simulated(trajectory: Trajectory) -> Trajectory:

@@ -30,6 +30,7 @@ class Transcription:
         instant, boundary = system.instant, system.boundary
         self._instant = [each.bind(nodes) for each in (instant.values, instant.jacobian, instant.hessian)]
         self._boundary = [each.bind(1) for each in (boundary.values, boundary.jacobian, boundary.hessian)]
+        self._last = [b""] * 3
         self._lay_out_derivatives()
 
     def _lay_out_variables(self, hold_controls: bool) -> None:
@@ -59,19 +60,25 @@ class Transcription:
         end_output, end_variable = system.boundary.jacobian_pattern
         self._cost, self._end_cost = output == 0, end_output == 0
         self._jacobian_factor = self._factor[:, output]
-        self._cost_columns = np.append(at_nodes[:, variable[self._cost]], self._ends[end_variable[self._end_cost]])
+        self._cost_columns = np.append(
+            at_nodes[:, variable[self._cost]], self._ends[end_variable[self._end_cost]]
+        )
         defect_rows = (first_row + np.arange(system.states)).reshape(len(mesh), mesh.degree, 1, -1)
         rows, columns, slopes = np.broadcast_arrays(
             defect_rows, self._state_columns[:, None], -mesh.rule.derivative[:, :, None]
         )
         self._slopes = slopes.ravel()
         self._jacobian_pattern = (
-            _joined(rows, first_row + output[~self._cost] - 1, self._per_node + end_output[~self._end_cost] - 1),
+            _joined(
+                rows, first_row + output[~self._cost] - 1, self._per_node + end_output[~self._end_cost] - 1
+            ),
             _joined(columns, at_nodes[:, variable[~self._cost]], self._ends[end_variable[~self._end_cost]]),
         )
         left, right = (
             _joined(at_nodes[:, inside], self._ends[end])
-            for inside, end in zip(system.instant.hessian_pattern, system.boundary.hessian_pattern, strict=True)
+            for inside, end in zip(
+                system.instant.hessian_pattern, system.boundary.hessian_pattern, strict=True
+            )
         )
         self._hessian_pattern = np.maximum(left, right), np.minimum(left, right)
 
@@ -80,10 +87,13 @@ class Transcription:
 
     def _run(self, order: int, x: Floats) -> tuple[Floats, Floats]:
         instant, boundary = self._instant[order], self._boundary[order]
-        instant.inputs[:, : len(self.system.keys)] = x[self._columns[1:]]
-        boundary.inputs[0, : len(self._ends)] = x[self._ends]
-        instant.run()
-        boundary.run()
+        point = x.tobytes()
+        if order == 2 or point != self._last[order]:  # the objective and the rows share one evaluation
+            instant.inputs[:, : len(self.system.keys)] = x[self._columns[1:]]
+            boundary.inputs[0, : len(self._ends)] = x[self._ends]
+            instant.run()
+            boundary.run()
+            self._last[order] = point
         return instant.outputs, boundary.outputs[0]
 
     def objective(self, x: Floats) -> float:
@@ -131,7 +141,7 @@ class Transcription:
             boundary.inputs[0, len(self._ends) : len(self._ends) + len(start.parameters)] = start.parameters
         x = np.zeros(len(self.lower))
         x[self._state_columns], x[self._chosen] = start.states, start.controls.reshape(self._chosen.shape)
-        self.scale = 1.0
+        self.scale, self._last = 1.0, [b""] * 3
         size = max(abs(self.objective(x)), float(np.abs(self.gradient(x)).max()))
         self.scale = _OBJECTIVE_SIZE / size if 1e-12 < size < np.inf else 1.0
         return x
@@ -159,7 +169,9 @@ class Transcription:
         chosen = self._chosen.reshape(*shape, self._chosen.shape[1])
         below, above = (side[chosen] / self._span[chosen] / self.scale for side in (lower, upper))
         multipliers = Multipliers(costates, density[:, :, states:], below, above, rows[self._per_node :])
-        return Trajectory(self.system, mesh, start.parameters, x[self._state_columns], x[chosen], start.given, multipliers)
+        return Trajectory(
+            self.system, mesh, start.parameters, x[self._state_columns], x[chosen], start.given, multipliers
+        )
 
 
 # IPOPT's tolerance and barrier are absolute. At this size they leave about 1e-9 of the objective.

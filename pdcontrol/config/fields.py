@@ -55,7 +55,12 @@ def allowed(schema: type[Frozen], name: str) -> str:
         return " or ".join(f'"{option}"' for option in options)
     if field.annotation is bool:
         return "true or false"
-    limits = {side: getattr(each, side) for each in field.metadata for side in ("ge", "gt", "le") if hasattr(each, side)}
+    limits = {
+        side: getattr(each, side)
+        for each in field.metadata
+        for side in ("ge", "gt", "le")
+        if hasattr(each, side)
+    }
     if "le" not in limits:
         return "text of up to 60 printable characters, without /" if name == "name" else "text"
     kind = "a whole number" if number_type(schema, name) is int else "a number"

@@ -18,7 +18,7 @@ import pyomo.environ as pyo
 from pyomo import dae
 
 from pdcontrol.collocation import Key
-from pdcontrol.config.stocks import StockModel
+from pdcontrol.config.stocks import StockBlock, StockModel
 from pdcontrol.stocks.landscape import dispersal_matrix, ever_infested, vector_offsets
 
 SYMBOLS = {
@@ -111,11 +111,17 @@ def party_model(model: StockModel, party: Party) -> Any:
 
 def _declare_parameters(m: Any, layout: Layout, values: dict[Key, float]) -> None:
     for symbol in (*SYMBOLS, "offset"):
-        m.add_component(symbol, pyo.Param(m.blocks, mutable=True, initialize=lambda m, i, s=symbol: values[s, i]))
+        m.add_component(
+            symbol, pyo.Param(m.blocks, mutable=True, initialize=lambda m, i, s=symbol: values[s, i])
+        )
     m.links = pyo.Set(initialize=layout.links, dimen=2)
     m.delta = pyo.Param(m.links, mutable=True, initialize=lambda m, i, j: values["delta", i, j])
     m.rho = pyo.Param(mutable=True, initialize=values["rho"])
     m.T = pyo.Param(mutable=True, initialize=values["T"])
+
+
+def insect_growth(n: Any, S: Any, R: Any, beta: Any, arrivals: Any) -> Any:
+    return R * n * (1 - n) + arrivals - beta * S * n
 
 
 def _declare_insects(m: Any, layout: Layout) -> None:
@@ -126,9 +132,8 @@ def _declare_insects(m: Any, layout: Layout) -> None:
         m.S[i, :].fix(0)
 
     def insects(m: Any, i: str, t: Any) -> Any:
-        n = m.n[i, t]
         arrivals = sum(m.delta[i, j] * m.K[j] / m.K[i] * m.n[j, t] for to, j in layout.links if to == i)
-        return m.dn[i, t] == m.R[i] * n * (1 - n) + arrivals - m.beta[i] * m.S[i, t] * n
+        return m.dn[i, t] == insect_growth(m.n[i, t], m.S[i, t], m.R[i], m.beta[i], arrivals)
 
     m.insects = pyo.Constraint(m.infested, m.t, rule=insects)
     m.first_insects = pyo.Constraint(m.infested, rule=lambda m, i: m.n[i, 0] == m.n0[i])
@@ -139,7 +144,7 @@ def _declare_insects(m: Any, layout: Layout) -> None:
 
 
 def _declare_vines(m: Any, layout: Layout) -> None:
-    m.a, m.b = pyo.Var(m.own, m.t), pyo.Var(m.own, m.t)
+    m.a, m.b = pyo.Var(m.own, m.t, initialize=0.2), pyo.Var(m.own, m.t, initialize=0.8)
     m.I = pyo.Var(m.own, m.t, bounds=(0, None))
     m.da, m.db = dae.DerivativeVar(m.a, wrt=m.t), dae.DerivativeVar(m.b, wrt=m.t)
 
@@ -170,21 +175,43 @@ def balanced_vines(mu: Any, eta: Any, dB: Any, n: Any) -> tuple[Any, Any]:
     return 1 - b, b
 
 
+def insect_damage(block: StockBlock, a: Any, b: Any, price_a: Any, price_b: Any) -> Any:
+    """λa dNB a + λb dB b: the vines that one more unit of n kills in a year, at their shadow prices."""
+    return price_a * block.damage_nonbearing * a + price_b * block.damage_bearing * b
+
+
 def profit(revenue: Any, S: Any, I: Any, V: Any, w1S: Any, w2S: Any, w1I: Any, w2I: Any) -> Any:
     return revenue - w1S * S - w2S * S**2 - V * (w1I * I + w2I * I**2)
+
+
+def _for_ever(revenue: Any, rho: Any, T: Any) -> Any:
+    return pyo.exp(-rho * T) * revenue / rho
+
+
+def full_revenue(block: StockBlock) -> float:
+    """V p Y: what an acre of bearing vines brings in a year."""
+    return block.vines_per_acre * block.price * block.yield_per_vine
+
+
+def salvage(model: StockModel, block: StockBlock, bearing: Any) -> Any:
+    """The present value of an acre that has the share `bearing` at T."""
+    if model.salvage == "none":
+        return 0 * bearing
+    return _for_ever(full_revenue(block) * bearing, model.discount_rate, model.horizon)
 
 
 def _declare_value(m: Any, layout: Layout) -> None:
     def revenue(i: str, t: Any) -> Any:
         return m.V[i] * m.p[i] * m.Y[i] * m.b[i, t]
 
-    def discounted_profit(m: Any, i: str, t: Any) -> Any:
+    def discounted_profit(i: str, t: Any) -> Any:
         costs = m.V[i], m.w1S[i], m.w2S[i], m.w1I[i], m.w2I[i]
         return pyo.exp(-m.rho * t) * profit(revenue(i, t), m.S[i, t], m.I[i, t], *costs)
 
-    def salvage(m: Any, i: str) -> Any:
-        return pyo.exp(-m.rho * m.T) * revenue(i, m.t.last()) / m.rho if layout.salvage else 0
+    def sale(i: str) -> Any:
+        return _for_ever(revenue(i, m.t.last()), m.rho, m.T) if layout.salvage else 0
 
-    m.earnings = dae.Integral(m.own, m.t, wrt=m.t, rule=discounted_profit)
-    m.npv = pyo.Expression(m.own, rule=lambda m, i: m.earnings[i] + salvage(m, i))
+    # Integral cannot take a rule that has annotations, hence the lambda.
+    m.earnings = dae.Integral(m.own, m.t, wrt=m.t, rule=lambda m, i, t: discounted_profit(i, t))
+    m.npv = pyo.Expression(m.own, rule=lambda m, i: m.earnings[i] + sale(i))
     m.total = pyo.Objective(expr=sum(m.acres[i] * m.npv[i] for i in m.own), sense=pyo.maximize)

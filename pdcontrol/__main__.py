@@ -1,0 +1,3 @@
+from pdcontrol.cli import main
+
+main()

@@ -1,0 +1,38 @@
+from typing import Annotated
+
+from typer import Argument, Option
+
+from pdcontrol.api import defaults
+from pdcontrol.cli import options
+from pdcontrol.cli.running import run
+
+
+def command(
+    studies: Annotated[
+        list[str] | None, Argument(metavar="[STUDY]...", help="A paper, one of its studies, or a run.json.")
+    ] = None,
+    quick: Annotated[
+        bool, Option("--quick", help=f"Use {defaults.QUICK_RUNS} runs and coarser grids.")
+    ] = False,
+    runs: options.Runs = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Recompute the five papers' tables and figures, or the studies named."""
+    first, *others = studies or [None]  # a run.json stands alone
+    run(
+        "reproduce",
+        ("studies", first),
+        None,
+        as_json,
+        out,
+        studies=studies if others else None,
+        quick=quick,
+        runs=runs,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+    )

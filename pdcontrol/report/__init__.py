@@ -1,0 +1,1 @@
+"""Tables, figures and pages. This package is given numbers, and computes none."""

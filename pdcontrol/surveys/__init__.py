@@ -1,0 +1,1 @@
+"""Field surveys: reading them as they are kept, counting, and testing for clusters."""

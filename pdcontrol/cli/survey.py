@@ -8,7 +8,6 @@ def command(
     codes: options.Codes = None,
     sheet: options.Sheet = None,
     date_order: options.DateOrder = None,
-    seed: options.Seed = None,
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
@@ -23,5 +22,4 @@ def command(
         codes=assignments(codes, "--code", "LR=diseased"),
         sheet=sheet,
         date_order=date_order,
-        seed=seed,
     )

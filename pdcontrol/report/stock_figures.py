@@ -48,8 +48,8 @@ def paths(
                     steady[block][quantity], color=GREY, lw=0.7, zorder=0, label="planner's turnpike"
                 )
             if quantity == "land_rent":  # the rent is an impulse where the land just fills up
-                typical = frame[quantity].quantile(0.9)
-                axes.set_ylim(0, max(1.3 * typical, 1.0))
+                highest = min(frame[quantity].max(), 10 * frame[quantity].quantile(0.9))
+                axes.set_ylim(0, max(1.05 * highest, 1.0))
     for top, bottom, block in zip(grid[0], grid[-1], blocks, strict=True):
         top.set_title(f"Block {block}")
         bottom.set_xlabel("Year")

@@ -1,7 +1,7 @@
 """One party's best plan, given how the others treat. Every scenario is made of these."""
 
 from collections import OrderedDict, deque
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -70,8 +70,8 @@ class Solver:
         vector = np.array(list(parameters.values()))
         against = {i: plan.identity for i, plan in others.items()}
         earlier = self._remembered.setdefault(layout, deque(maxlen=_MOST_REMEMBERED))
-        closest = min(reversed(earlier), key=partial(_distance, vector, against), default=None)
-        if closest and _distance(vector, against, closest) == 0 and (closest.searched or not search):
+        closest, same = _closest(earlier, vector, against)
+        if closest and same and (closest.searched or not search):
             return closest
 
         given: dict[Key, Path] = {
@@ -153,9 +153,18 @@ class _Attempt:
         )
 
 
-def _distance(parameters: Floats, against: Mapping[str, Hashable], plan: Plan) -> float:
-    gaps = np.abs(plan.parameters - parameters) / (np.abs(plan.parameters) + np.abs(parameters) + 1e-300)
-    return float(gaps.sum()) + (plan.against.keys() != against.keys()) + 1e-9 * (plan.against != against)
+def _closest(
+    plans: Sequence[Plan], parameters: Floats, against: Mapping[str, Hashable]
+) -> tuple[Plan | None, bool]:
+    """The plan for the most similar inputs (of equals, the latest), and whether they are the very same."""
+    if not plans:
+        return None, False
+    known = np.array([plan.parameters for plan in plans])
+    gaps = (np.abs(known - parameters) / (np.abs(known) + np.abs(parameters) + 1e-300)).sum(axis=1)
+    gaps += [
+        0 if plan.against == against else 1e-9 + (plan.against.keys() != against.keys()) for plan in plans
+    ]
+    return plans[len(plans) - 1 - int(gaps[::-1].argmin())], bool(gaps.min() == 0)
 
 
 def _npv(model: StockModel, layout: Layout, solution: Solution) -> dict[str, float]:

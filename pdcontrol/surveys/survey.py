@@ -11,7 +11,7 @@ from pdcontrol.errors import InputError
 
 HEALTHY, DISEASED, UNRECORDED, MISSING = range(4)
 _DRAWING = ".#?x"
-MOST_CELLS, MOST_SURVEYS = 250_000, 60
+MOST_CELLS, MOST_SURVEYS, MOST_YEARS = 250_000, 60, 60
 
 
 def from_drawing(rows: Sequence[str]) -> Integers:

@@ -1,0 +1,172 @@
+"""From a survey file to maps, with a note on everything irregular."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pdcontrol.arrays import Integers
+from pdcontrol.errors import InputError, shown
+from pdcontrol.files.tables import Sheet, read_sheets
+from pdcontrol.surveys.codes import codebook, own_codes, plain_code
+from pdcontrol.surveys.layouts import UNDATED, Entry, read_layout
+from pdcontrol.surveys.survey import MISSING, MOST_CELLS, MOST_SURVEYS, MOST_YEARS, UNRECORDED, Survey
+from pdcontrol.surveys.times import Moment, parse_times
+
+
+def read_survey(
+    path: Path,
+    columns: Mapping[str, str] | None = None,
+    codes: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    date_order: str | None = None,
+) -> Survey:
+    return survey_from(read_sheets(path, sheet), path, columns, codes, date_order)
+
+
+def survey_from(
+    sheets: Sequence[Sheet],
+    path: Path,
+    columns: Mapping[str, str] | None,
+    codes: Mapping[str, str] | None,
+    date_order: str | None,
+) -> Survey:
+    own, roles = own_codes(codes), {role.lower(): name for role, name in (columns or {}).items()}
+    readings = {each.where: read_layout(each, roles, own) for each in sheets}
+    found = [reading for reading in readings.values() if reading]
+    if not (entries := [entry for reading in found for entry in reading.entries]):
+        raise InputError(
+            f"{path} has no vines under columns for the row and the vine, and is not a grid of known codes. "
+            "Name them with --column row=NAME --column vine=NAME, or --code."
+        )
+    notes = [note for reading in found for note in reading.notes]
+    notes += [
+        f"{where} holds no survey and was passed over." for where, reading in readings.items() if not reading
+    ]
+    moments = _moments(entries, date_order, found[0].time_unit)
+    order = sorted(set(moments.values()))
+    months = months_since_first(order, path)
+    rows, vines = (
+        _positions(entries, name, get) for name, get in (("row", lambda e: e.row), ("vine", lambda e: e.vine))
+    )
+    shape = max(rows.values()) + 1, max(vines.values()) + 1
+    if shape[0] * shape[1] > MOST_CELLS:
+        raise InputError(
+            f"{path} spans {shape[0]:,} rows of {shape[1]:,}; the limit is {MOST_CELLS:,} vines. Check the numbering."
+        )
+    surveys = {text: order.index(moment) for text, moment in moments.items()}
+    places = np.array([(surveys[entry.time], rows[entry.row], vines[entry.vine]) for entry in entries])
+    maps = _fill(entries, places, _statuses(entries, own, notes), (len(order), *shape), notes)
+    if len(moments) > len(order):
+        notes.append(
+            f"{len(moments)} dates were read as {len(order)} survey(s): those within three weeks count as one."
+        )
+    survey = Survey(tuple(moment.label for moment in order), months, maps)
+    return Survey(survey.labels, months, maps, (*dict.fromkeys(notes), *_irregularities(survey)))
+
+
+def months_since_first(moments: Sequence[Moment], path: Path) -> tuple[int, ...]:
+    months = tuple(round(moment.month - moments[0].month) for moment in moments)
+    if len(months) > MOST_SURVEYS or months[-1] > 12 * MOST_YEARS or len(set(months)) < len(months):
+        raise InputError(
+            f"{path} has {len(months):,} surveys from {moments[0].label} to {moments[-1].label}. The limit is "
+            f"{MOST_SURVEYS}, in different months, within {MOST_YEARS} years. Check the dates."
+        )
+    return months
+
+
+def _first_places(entries: Sequence[Entry], get: Callable[[Entry], str]) -> dict[str, str]:
+    first = {get(entry): entry for entry in reversed(entries)}
+    return {text: entry.where for text, entry in sorted(first.items(), key=lambda item: item[1].line.number)}
+
+
+def _moments(entries: Sequence[Entry], date_order: str | None, unit: int) -> dict[str, Moment]:
+    places = _first_places(entries, lambda entry: entry.time)
+    if list(places) == [UNDATED]:
+        return {UNDATED: Moment(0, UNDATED)}
+    if undated := places.get("") or places.get(UNDATED):
+        raise InputError(f"{undated} has no year or date. Fill it in.")
+    return parse_times(places, date_order, unit)
+
+
+def _positions(entries: Sequence[Entry], name: str, get: Callable[[Entry], str]) -> dict[str, int]:
+    """Numbers keep their gaps. So do labels that differ only in a number (R1, R2), and letters (A … Z, AA)."""
+    places = _first_places(entries, get)
+    numbered = {
+        text: re.fullmatch(r"'?([^\W\d]*?)[ _]?(-?[0-9]{1,9})(?:[.,]0+)?", text.casefold()) for text in places
+    }
+    prefix = next((found[1] for found in numbered.values() if found), None)
+    numbers = {}
+    for text, found in numbered.items():
+        if found and found[1] == prefix:
+            numbers[text] = int(found[2])
+        elif prefix is None and re.fullmatch(r"[A-Za-z]{1,2}", text):
+            numbers[text] = sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(text.upper())))
+        else:
+            raise InputError(
+                f"{places[text]}: the {name} is {shown(text)}. Give a whole number, as on the other lines."
+            )
+    lowest = min(numbers.values())
+    return {text: number - lowest for text, number in numbers.items()}
+
+
+def _statuses(entries: Sequence[Entry], own: Mapping[str, int], notes: list[str]) -> Integers:
+    places = _first_places(entries, lambda entry: entry.status)
+    book, remarks = codebook({plain_code(text) for text in places}, own)
+    notes += remarks
+    for text, where in places.items():
+        if plain_code(text) not in book:
+            raise InputError(
+                f"{where}: the status {shown(text)} is not known. Say what it means with --code CODE=healthy, "
+                "diseased, unrecorded or missing."
+            )
+    meaning = {text: book[plain_code(text)] for text in places}
+    return np.array([meaning[entry.status] for entry in entries], dtype=np.int8)
+
+
+def _fill(
+    entries: Sequence[Entry], places: Integers, statuses: Integers, shape: tuple[int, ...], notes: list[str]
+) -> Integers:
+    """A place that no survey lists has no vine. One that only some list is unrecorded in the others."""
+    cells = np.ravel_multi_index(tuple(places.T), shape)
+    distinct, first, original = np.unique(cells, return_index=True, return_inverse=True)
+    if (conflicts := np.flatnonzero(statuses != statuses[first[original]])).size:
+        one, other = entries[first[original[conflicts[0]]]], entries[conflicts[0]]
+        second = f"line {other.line.number}" if other.sheet is one.sheet else other.where
+        raise InputError(
+            f"{one.where} and {second} give row {one.row}, vine {one.vine} as both {shown(one.status)} and "
+            f"{shown(other.status)} in one survey ({len(conflicts)} conflict(s) in all). Keep one of them."
+        )
+    if len(distinct) < len(cells):
+        notes.append(
+            f"{len(cells) - len(distinct)} record(s) repeat an earlier one exactly, and were counted once."
+        )
+    maps = np.full(shape, MISSING, dtype=np.int8)
+    maps[:, places[:, 1], places[:, 2]] = UNRECORDED
+    maps.flat[cells] = statuses
+    return maps
+
+
+def _irregularities(survey: Survey) -> list[str]:
+    notes, planted = [], np.any(survey.maps != MISSING, axis=0)
+    lengths = [int(np.ptp(np.flatnonzero(row))) + 1 for row in planted if row.any()]
+    if len(set(lengths)) > 1:
+        notes.append(f"Rows are of uneven length, from {min(lengths)} to {max(lengths)} vines.")
+    if gaps := sum(lengths) - int(planted.sum()):
+        notes.append(f"{gaps} place(s) inside the rows have no vine in any survey.")
+    if empty := len(planted) - len(lengths):
+        notes.append(f"{empty} row(s) have no vine at all. Rows on either side of one are not neighbours.")
+    if lost := int(np.sum(planted & np.any(survey.maps == MISSING, axis=0))):
+        notes.append(f"{lost} vine(s) are missing in some surveys only.")
+    if unrecorded := int(survey.count(UNRECORDED).sum()):
+        notes.append(f"{unrecorded} cell(s) were not recorded.")
+    if len(intervals := np.diff(survey.months)) and np.ptp(intervals) > 1:
+        notes.append(
+            f"The intervals between surveys are uneven, from {intervals.min()} to {intervals.max()} months."
+        )
+    if recovered := int(survey.recovered().sum()):
+        notes.append(
+            f"{recovered} time(s) a diseased plant is later recorded healthy: a mistake, or a replant."
+        )
+    return notes

@@ -15,7 +15,7 @@ from pdcontrol.automaton.kernel.likelihood import (
 )
 from pdcontrol.automaton.kernel.state import NEVER
 from pdcontrol.automaton.waits import onset_chances, undetectable_wait
-from pdcontrol.config.automaton import AutomatonBlock
+from pdcontrol.config.automaton import FIELD_KEYS, AutomatonBlock
 from pdcontrol.errors import InputError
 from pdcontrol.surveys.survey import DISEASED, HEALTHY, MISSING, from_drawing
 
@@ -137,7 +137,4 @@ def courses_from_the_field(block: AutomatonBlock, seed: int, runs: range) -> Int
     )
 
 
-_AFTER_THE_SURVEY = dict.fromkeys(
-    ("scouting_interval", "detection_probability", "test_sensitivity", "test_specificity", "infected_stock"),
-    1,
-)
+_AFTER_THE_SURVEY = {key: 1 for key in FIELD_KEYS if key != "outside_rate"}

@@ -102,6 +102,12 @@ class AutomatonBlock(Frozen):
         return self.rows * self.vines_per_row
 
 
+FIELD_KEYS = (
+    "scouting_interval", "detection_probability", "test_sensitivity", "test_specificity", "infected_stock",
+    "outside_rate",
+)  # fmt: skip
+"""The keys by which a real vineyard falls short of the papers' perfect one."""
+
 PRICE_KEYS = frozenset({
     "price", "yield_per_vine", "yield_loss_exposed", "yield_loss_moderate", "yield_loss_high", "price_penalty",
     "replant_cost", "test_cost", "removal_cost", "operating_cost", "operating_cost_on",

@@ -24,11 +24,11 @@ def called(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_PART)(function))
 
 
-def compiled(function: _Function, *, allocates: bool = False) -> _Function:
+def compiled(function: _Function) -> _Function:
     """An entry point, cached on disk wherever numba can write."""
     # numba watches only the entry point's own file, so the cache's name carries the other files' digest.
     function.__qualname__ += "_" + _SOURCES.hexdigest()[:12]
-    dispatcher = numba.njit(nogil=True, **({} if allocates else _LEAN))(function)
+    dispatcher = numba.njit(nogil=True, **_LEAN)(function)
     try:
         dispatcher.enable_caching()
     except RuntimeError:  # no folder can be written

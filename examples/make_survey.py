@@ -1,0 +1,28 @@
+"""Remake simulated-survey.csv. It is the automaton's output, not field data."""
+
+from pathlib import Path
+
+import numpy as np
+
+import pdcontrol
+from pdcontrol.automaton.kernel.state import IM
+from pdcontrol.automaton.runs import run_plays
+from pdcontrol.studies.simulation import no_control
+
+AGES = {2021: 72, 2022: 84, 2023: 96, 2024: 108}  # months since planting
+
+
+def survey_text():
+    model = pdcontrol.load("finger-lakes", {"rows": 20, "vines_per_row": 50, "outside_rate": 0.0002})
+    maps = run_plays(model, [no_control(model)], 1, range(1), map_months=list(AGES.values()))[0].maps[0]
+    lines = [
+        "# SIMULATED by pdcontrol and not field data: within_row_rate 4.2; across_row_rate 0.014; outside_rate 0.0002",
+        ",".join(["row", "vine", *map(str, AGES)]),
+    ]
+    for row, vine in np.ndindex(maps.shape[1:]):
+        lines.append(",".join(map(str, [row + 1, vine + 1, *(maps[:, row, vine] >= IM).astype(int)])))
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("simulated-survey.csv").write_text(survey_text())

@@ -1,0 +1,1 @@
+"""Infection rates fitted to field data, and forecasts from them."""

@@ -140,13 +140,7 @@ def _fitted_count(data: Survey | Curve, until: str | int | None, where: str) -> 
 
 
 def _fit(
-    model: AutomatonModel,
-    data: Survey | Curve,
-    known: int,
-    ages: Sequence[int],
-    runs: int,
-    seed: int,
-    workers: Workers,
+    model: AutomatonModel, data: Survey | Curve, known: int, ages: Sequence[int], runs: int, seed: int, workers: Workers
 ) -> tuple[Floats, list[float], dict[int, Floats]]:
     """The posterior draws, what each survey saw, and by survey the simulations of it."""
     random = np.random.default_rng([seed, 6])
@@ -156,9 +150,7 @@ def _fit(
         return draws, list(data.incidence), dict(enumerate(shares.T))
     draws = fitting.fit_maps(model, data.first(known), ages[:known], seed, workers)
     chosen = random.choice(draws, runs)
-    simulated = dict(
-        enumerate(fitting.project(model, data.first(known), 1, ages[:known], chosen, seed, workers).T, 1)
-    )
+    simulated = dict(enumerate(fitting.project(model, data.first(known), 1, ages[:known], chosen, seed, workers).T, 1))
     if known < len(ages):
         simulated |= enumerate(fitting.project(model, data, known, ages, chosen, seed, workers).T, known)
     return draws, data.count(DISEASED).tolist(), simulated
@@ -199,9 +191,7 @@ class CalibrateResult(Result):
         }
         return [
             {"survey": label, "month": month, "role": "start", "observed": observed} | checks.get(label, {})
-            for label, month, observed in zip(
-                self._data.labels, self._data.months, self._observed, strict=True
-            )
+            for label, month, observed in zip(self._data.labels, self._data.months, self._observed, strict=True)
         ]
 
     def _tables(self) -> Mapping[str, Callable[[], Any]]:
@@ -229,9 +219,7 @@ class CalibrateResult(Result):
             for label, check in {**self.fit, **self.forecast}.items()
             if not check.low <= check.observed <= check.high
         ]:
-            findings.append(
-                f"What was observed in {', '.join(missed)} lies outside the middle 90% of the simulations."
-            )
+            findings.append(f"What was observed in {', '.join(missed)} lies outside the middle 90% of the simulations.")
         return findings
 
     def _page(self) -> Page:
@@ -250,16 +238,14 @@ class CalibrateResult(Result):
         }
         checks |= {"standard_error": ("±", style), "low": ("90% from", style), "high": ("to", style)}
         tables = [
-            Table.of(
-                "Rates are a month; initial_infected is a share at planting", self._estimate_rows(), estimates
-            ),
-            Table.of(
-                "Incidence" if isinstance(self._data, Curve) else "Diseased vines", self._check_rows(), checks
-            ),
+            Table.of("Rates are a month; initial_infected is a share at planting", self._estimate_rows(), estimates),
+            Table.of("Incidence" if isinstance(self._data, Curve) else "Diseased vines", self._check_rows(), checks),
         ]
         assumed = (
-            f"The fit assumes vines {self._options['vine_age']} months old at the first survey, surveys by {block.survey_method} "
-            f"that miss nothing, latencies of {block.latency_young:g}, {block.latency_mature:g} and {block.latency_old:g} months, "
+            f"The fit assumes vines {self._options['vine_age']} months old at "
+            f"the first survey, surveys by {block.survey_method} "
+            f"that miss nothing, latencies of {block.latency_young:g}, "
+            f"{block.latency_mature:g} and {block.latency_old:g} months, "
             "and no roguing so far. A vine counts as diseased from its first such record."
         )
         return Page(
@@ -275,21 +261,15 @@ class CalibrateResult(Result):
         label = "Incidence (share)" if isinstance(self._data, Curve) else "Diseased vines"
         return {
             "fit": Drawing(
-                "Simulated against observed.",
-                lambda: figures.simulated_against_observed(self.to_frame("fit"), label),
+                "Simulated against observed.", lambda: figures.simulated_against_observed(self.to_frame("fit"), label)
             ),
             "posterior": Drawing(
-                "What the data say of each key, beside its prior.",
-                lambda: figures.posteriors(self._draws, PRIORS),
+                "What the data say of each key, beside its prior.", lambda: figures.posteriors(self._draws, PRIORS)
             ),
         }
 
     def _write_extras(self, folder: Path) -> list[tuple[Path, str]]:
-        lines = [
-            f"# {key}: 90% from {fit.low:.3g} to {fit.high:.3g}\n" for key, fit in self.estimates.items()
-        ]
+        lines = [f"# {key}: 90% from {fit.low:.3g} to {fit.high:.3g}\n" for key, fit in self.estimates.items()]
         heading = "# Fitted by pdcontrol calibrate. Put in your own prices and costs before you rely on it.\n"
-        (folder / "model.toml").write_text(
-            heading + "".join(lines) + model_text(self._fitted), encoding="utf-8"
-        )
+        (folder / "model.toml").write_text(heading + "".join(lines) + model_text(self._fitted), encoding="utf-8")
         return []

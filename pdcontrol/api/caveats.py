@@ -4,7 +4,9 @@ from pdcontrol.config.draft import Model
 from pdcontrol.config.loading import load
 from pdcontrol.config.stocks import StockModel
 
-INFERRED = "The insects' growth rate of 0.125 and the units of the costs are inferred: Fuller et al. (2017) give neither."
+INFERRED = (
+    "The insects' growth rate of 0.125 and the units of the costs are inferred: Fuller et al. (2017) give neither."
+)
 CALIBRATED = (
     "The response lag is in no paper. Its 12 months in the calibrated models were found by scanning against the "
     "published tables, and results are sensitive to it."

@@ -49,17 +49,9 @@ def compare(
     check_range("steps_per_month", steps_per_month, 1, _MOST_STEPS)
     check_twin_size(subject)
     names = list(dict.fromkeys([PLANNER, *scenario_names(subject, scenarios)]))
-    outcomes = solve_all(
-        Solver(checked_settings(defaults.TOLERANCE, defaults.MAX_ITERATIONS, None)), subject, names
-    )
+    outcomes = solve_all(Solver(checked_settings(defaults.TOLERANCE, defaults.MAX_ITERATIONS, None)), subject, names)
     twins = play_plans(within_reach(subject), outcomes, VARIANTS, 12 * steps_per_month, runs, seed, workers)
     options = {"scenarios": names, "runs": runs, "seed": seed, "steps_per_month": steps_per_month}
     return StockCompareResult(
-        subject,
-        options,
-        ReadOnly(twins.comparisons),
-        twins.traces,
-        ReadOnly(twins.twins),
-        twins.maps,
-        outcomes,
+        subject, options, ReadOnly(twins.comparisons), twins.traces, ReadOnly(twins.twins), twins.maps, outcomes
     )

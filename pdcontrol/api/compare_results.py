@@ -61,11 +61,15 @@ class CompareResult(Result):
     def _worst_gaps(self, twin: str) -> str:
         own = self._of(twin)
         npv = max((each.gap_percent for each in own), key=abs)
-        return f"{abs(npv):.2f}% too {'high' if npv > 0 else 'low'} in NPV and {max(e.max_path_gap for e in own):.3f} off in the paths"
+        return (
+            f"{abs(npv):.2f}% too {'high' if npv > 0 else 'low'} in NPV and "
+            f"{max(e.max_path_gap for e in own):.3f} off in the paths"
+        )
 
     def _rule(self, npv_limit: float, path_limit: float) -> str:
         return (
-            f"{self._options['runs']:,} runs; ± is a standard error. Gaps are aggregate less cellular. The two agree if NPV is "
+            f"{self._options['runs']:,} runs; ± is a standard error. Gaps are "
+            "aggregate less cellular. The two agree if NPV is "
             f"within {npv_limit:.1%} plus two standard errors, and the mean paths within {path_limit}."
         )
 
@@ -78,20 +82,14 @@ class CompareResult(Result):
         def drawn(draw: Callable[[Any, str, str], Any], quantity: str, label: str) -> Callable[[], Any]:
             frame = self._paths()
             frame[["twin", "plan"]] = frame["comparison"].str.split("/", expand=True)
-            wanted = (
-                (frame["quantity"] == quantity)
-                & (frame["block"] == frame["block"][0])
-                & frame["plan"].isin(plans)
-            )
+            wanted = (frame["quantity"] == quantity) & (frame["block"] == frame["block"][0]) & frame["plan"].isin(plans)
             return lambda: draw(frame[wanted], time, label)
 
         block = self._traces[0].block
         caption = f"The aggregate path over the band of the vine-by-vine runs, in block {block}."
         drawings = {name: Drawing(caption, drawn(figures.paths, *each)) for name, each in quantities.items()}
         return drawings | {
-            "gaps": Drawing(
-                f"The gap over time, in block {block}.", drawn(figures.gaps, *quantities["paths"])
-            )
+            "gaps": Drawing(f"The gap over time, in block {block}.", drawn(figures.gaps, *quantities["paths"]))
         }
 
 
@@ -106,7 +104,8 @@ class StockCompareResult(CompareResult):
         passed = all(each.agrees for each in self._of(WELL_MIXED))
         verdict = "passes" if passed else "fails (try more steps a month)"
         findings = [
-            f"The cross-validation {verdict}: beside the well-mixed twin, the stock model is at most {self._worst_gaps(WELL_MIXED)}."
+            f"The cross-validation {verdict}: beside the well-mixed twin, the "
+            f"stock model is at most {self._worst_gaps(WELL_MIXED)}."
         ]
         for name, opening in _DEPARTURES.items():
             trusted, twin = all(each.agrees for each in self._of(name)), self.twins[name]
@@ -115,7 +114,8 @@ class StockCompareResult(CompareResult):
                 twin.order_survives and twin.unresolved
             )
             findings.append(
-                f"{opening}, its numbers {'can' if trusted else 'cannot'} be trusted: it is up to {self._worst_gaps(name)}. "
+                f"{opening}, its numbers {'can' if trusted else 'cannot'} be "
+                f"trusted: it is up to {self._worst_gaps(name)}. "
                 f"The order of the scenarios {order}{doubt}."
             )
         losses = {
@@ -160,9 +160,7 @@ class StockCompareResult(CompareResult):
             return comparison_figures.controls(lines, "Year", "Treatment (units an acre)")
 
         def maps() -> Any:
-            pictures = {
-                f"{twin}/{worst}": self._maps[f"{twin}/{worst}"][0] for twin in (WELL_MIXED, RIPARIAN)
-            }
+            pictures = {f"{twin}/{worst}": self._maps[f"{twin}/{worst}"][0] for twin in (WELL_MIXED, RIPARIAN)}
             return vineyard_maps.maps(pictures, vineyard_maps.SPACE_COLOURS, 2)
 
         quantities = {
@@ -172,8 +170,7 @@ class StockCompareResult(CompareResult):
         return self._path_drawings(quantities, "Year", plans) | {
             "controls": Drawing("The treatment plans that were played.", controls),
             "maps": Drawing(
-                f"Block {blocks[0]} at the end of one run. The river runs along the top, where more vines die.",
-                maps,
+                f"Block {blocks[0]} at the end of one run. The river runs along the top, where more vines die.", maps
             ),
         }
 
@@ -249,9 +246,7 @@ class AutomatonCompareResult(CompareResult):
 
         months, plans = np.arange(self._model.months + 1.0), [*automaton_scales.CONTROLS, "optimal"]
         drawings = (
-            self._path_drawings({"paths": ("prevalence", "Prevalence (share)")}, "Month", plans)
-            if self._traces
-            else {}
+            self._path_drawings({"paths": ("prevalence", "Prevalence (share)")}, "Month", plans) if self._traces else {}
         )
         if lines := {
             n: {"time": months, "rogued": p.rogue_share, "neighbours tested": p.test_share}
@@ -262,6 +257,4 @@ class AutomatonCompareResult(CompareResult):
                 lambda: comparison_figures.controls(lines, "Month", "Share of the vines that fall due"),
             )
         moments = sorted({self._model.months // share for share in (10, 4, 2)})
-        return drawings | {
-            "maps": maps_drawing(self._model, ["none", "ImNS"], self._options["seed"], moments)
-        }
+        return drawings | {"maps": maps_drawing(self._model, ["none", "ImNS"], self._options["seed"], moments)}

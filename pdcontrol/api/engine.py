@@ -27,6 +27,4 @@ def solve_pyomo(
     time_limit: float | None = None,
 ) -> Solution:
     """A checked local optimum of any Pyomo.DAE optimal-control model, which is itself left unchanged."""
-    return Problem(pyomo_model).solve(
-        checked_settings(tolerance, max_iterations, time_limit, negligible=1e-3)
-    )
+    return Problem(pyomo_model).solve(checked_settings(tolerance, max_iterations, time_limit, negligible=1e-3))

@@ -36,6 +36,7 @@ class Bargaining:
 
     fallback: str
     surplus: float
+    surplus_se: float | None
     payoffs: tuple[float, ...]
     side_payment: float
     side_payment_se: float | None
@@ -86,15 +87,12 @@ def game(
     elif strategies:
         raise InputError("A payoff table has its own strategies. Give the table or the strategies, not both.")
     else:
-        table, sampled = (
-            table_from(payoffs) if isinstance(payoffs, Mapping) else read_payoffs(Path(payoffs)),
-            None,
-        )
+        table, sampled = (table_from(payoffs) if isinstance(payoffs, Mapping) else read_payoffs(Path(payoffs)), None)
         options["payoffs"] = table
     solved = solve_table(table, bargaining_power, None if fallback is None else table.find(fallback))
-    players, errors = tuple(table.players), sampled and sampled.standard_errors()
+    players, errors = tuple(table.players), sampled.standard_errors() if sampled else None
     mixes = zip(players, table.strategies, solved.mixed or (), strict=False)
-    chances = sampled and probabilities(table, sampled, seed)
+    chances = probabilities(table, sampled, seed) if sampled else None
     return GameResult(
         _model=vineyards,
         _options=options,
@@ -103,14 +101,11 @@ def game(
         standard_errors=None
         if errors is None
         else ReadOnly({pair: tuple(errors[at].tolist()) for pair, at in table.cells.items()}),
-        runs=sampled and ReadOnly({pair: len(sampled.runs[at]) for pair, at in table.cells.items()}),
+        runs=ReadOnly({pair: len(sampled.runs[at]) for pair, at in table.cells.items()}) if sampled else None,
         planner=table.pair(solved.planner),
         nash=[table.pair(each) for each in solved.nash],
         mixed=ReadOnly(
-            {
-                who: ReadOnly({s: float(p) for s, p in zip(own, mix, strict=True) if p > 1e-9})
-                for who, own, mix in mixes
-            }
+            {who: ReadOnly({s: float(p) for s, p in zip(own, mix, strict=True) if p > 1e-9}) for who, own, mix in mixes}
         )
         or None,
         first_mover=ReadOnly(zip(players, map(table.pair, solved.first_mover), strict=True)),
@@ -139,10 +134,7 @@ def _close_calls(table: PayoffTable, solved: Solved, chances: Probabilities) -> 
     doubtful = []
     for concept, (shares, cells) in claims.items():
         pairs = [table.pair(each) for each in cells]
-        if any(
-            (1 - shares.get(pair, 0) if pair in pairs else shares[pair]) > 1 - _SURE
-            for pair in {*pairs, *shares}
-        ):
+        if any((1 - shares.get(pair, 0) if pair in pairs else shares[pair]) > 1 - _SURE for pair in {*pairs, *shares}):
             doubtful.append(concept)
     return tuple(doubtful)
 
@@ -150,23 +142,23 @@ def _close_calls(table: PayoffTable, solved: Solved, chances: Probabilities) -> 
 def _bargaining(
     model: AutomatonModel, table: PayoffTable, solved: Solved, sampled: SampledGame | None, power: float
 ) -> Bargaining:
-    deal, split, error = solved.bargain, solved.proportional, None
-    if sampled and solved.fallback is not None:
-        together, apart = sampled.runs[solved.planner], sampled.runs[solved.fallback]
-        error = Estimate.of(
-            (together[: len(apart)] - apart[: len(together)]) @ [1 - power, -power]
-        ).standard_error
+    deal, split, surplus_se, payment_se = solved.bargain, solved.proportional, None, None
+    if sampled:
+        together, apart = sampled.runs[solved.planner], sampled.played(solved.fallback, solved.mixed)
+        gains = together[: len(apart)] - apart[: len(together)]
+        surplus_se, payment_se = (Estimate.of(gains @ mix).standard_error for mix in ([1, 1], [1 - power, -power]))
     yearly = annuity(deal.payments[0], model.discount_factor**12, model.months // 12)
     start = "the mixed equilibrium" if solved.fallback is None else table.pair(solved.fallback)
     return Bargaining(
         start,
         deal.surplus,
+        surplus_se,
         deal.payoffs,
         deal.payments[0],
-        error,
+        payment_se,
         yearly,
-        split and split.payoffs,
-        split and split.payments[0],
+        split.payoffs if split else None,
+        split.payments[0] if split else None,
     )
 
 
@@ -198,30 +190,22 @@ class GameResult(Result):
             if self.standard_errors:
                 parts["standard_error"] = self.standard_errors[pair]
             rows.append(
-                {
-                    f"{name}_{who}": both[k]
-                    for name, both in parts.items()
-                    for k, who in enumerate(self.players)
-                }
+                {f"{name}_{who}": both[k] for name, both in parts.items() for k, who in enumerate(self.players)}
             )
             rows[-1] |= {"runs": self.runs[pair]} if self.runs else {}
         return rows
 
     def _outcomes(self) -> list[dict[str, Any]]:
         chances = self.probabilities
-        found = [("Planner", self.planner, chances and chances.planner)]
+        found: list[tuple[str, str, Any]] = [("Planner", self.planner, chances and chances.planner)]
         found += [("Nash equilibrium", pair, chances and chances.nash) for pair in self.nash]
         found += [
-            (f"{who} moves first", pair, chances and chances.first_mover[who])
-            for who, pair in self.first_mover.items()
+            (f"{who} moves first", pair, chances and chances.first_mover[who]) for who, pair in self.first_mover.items()
         ]
         return [
             {"outcome": name, "pair": pair}
             | {f"payoff_{who}": payoff for who, payoff in zip(self.players, self.payoffs[pair], strict=True)}
-            | {
-                "total": sum(self.payoffs[pair]),
-                "probability": None if shares is None else shares.get(pair, 0.0),
-            }
+            | {"total": sum(self.payoffs[pair]), "probability": None if shares is None else shares.get(pair, 0.0)}
             for name, pair, shares in found
         ]
 
@@ -240,18 +224,16 @@ class GameResult(Result):
             payer, payee = (first, second) if deal.side_payment >= 0 else (second, first)
             error = f" ± {amount(deal.side_payment_se)}" if deal.side_payment_se else ""
             findings.append(
-                f"Bargaining from {deal.fallback} leads to {self.planner}: {payer} pays {payee} {amount(abs(deal.side_payment))}"
-                f"{error}, or {amount(abs(deal.annuity))} a year for {max(self._model.months // 12, 1)} years. That leaves "
+                f"Bargaining from {deal.fallback} leads to {self.planner}: "
+                f"{payer} pays {payee} {amount(abs(deal.side_payment))}"
+                f"{error}, or {amount(abs(deal.annuity))} a year for "
+                f"{max(self._model.months // 12, 1)} years. That leaves "
                 f"{' and '.join(map(amount, deal.payoffs))}."
             )
             if deal.proportional_payoffs:
-                findings.append(
-                    f"A proportional split leaves {' and '.join(map(amount, deal.proportional_payoffs))}."
-                )
+                findings.append(f"A proportional split leaves {' and '.join(map(amount, deal.proportional_payoffs))}.")
         if self.too_close_to_call:
-            findings.append(
-                f"Too close to call: {', '.join(self.too_close_to_call)}. More runs may settle it."
-            )
+            findings.append(f"Too close to call: {', '.join(self.too_close_to_call)}. More runs may settle it.")
         return findings
 
     def _page(self) -> Page:
@@ -260,13 +242,12 @@ class GameResult(Result):
         outcomes |= {f"payoff_{who}": (who, style) for who in self.players} | {"total": ("Total", style)}
         cells, notes = {f"strategy_{who}": (f"{who} plays", TEXT) for who in self.players}, []
         for who in self.players:
-            cells |= {f"payoff_{who}": (who, style)} | (
-                {f"standard_error_{who}": ("±", style)} if self.runs else {}
-            )
+            cells |= {f"payoff_{who}": (who, style)} | ({f"standard_error_{who}": ("±", style)} if self.runs else {})
         if self.runs:
             outcomes["probability"], cells["runs"] = ("Probability", ".1%"), ("Runs", DOLLARS)
             notes = [
-                f"Dollars a block; ± is a standard error. Probabilities come from resampling the runs. {len(self.payoffs):,} "
+                "Dollars a block; ± is a standard error. Probabilities come "
+                f"from resampling the runs. {len(self.payoffs):,} "
                 f"pairs took {sum(self.runs.values()):,} runs and {self._seconds:.0f} s.",
                 *caveats(self._model),
             ]
@@ -287,9 +268,7 @@ class GameResult(Result):
         drawings = {
             "payoffs": Drawing(
                 "Each grower's payoff, with best replies and equilibria.",
-                lambda: heat_map(
-                    table.payoffs / scale, table.players, table.strategies, replies, marked, unit
-                ),
+                lambda: heat_map(table.payoffs / scale, table.players, table.strategies, replies, marked, unit),
             )
         }
         if self.runs:

@@ -52,14 +52,10 @@ def optimize(
     """
     vineyard, workers = load_kind(model, AutomatonModel, "optimize"), Workers(jobs, scheduler)
     check_sampling(runs, seed, fewest=2)
-    Experiment(
-        vineyard, [no_control(vineyard)] * 30, range(runs)
-    ).check_size()  # about the work of the whole search
+    Experiment(vineyard, [no_control(vineyard)] * 30, range(runs)).check_size()  # about the work of the whole search
     found = search(vineyard, runs, seed, workers)
     plays = [found.best, found.best_published, no_control(vineyard)]
-    ledgers = [
-        each.ledger for each in run_experiment(Experiment(vineyard, plays, range(runs)), seed, workers)
-    ]
+    ledgers = [each.ledger for each in run_experiment(Experiment(vineyard, plays, range(runs)), seed, workers)]
     totals = [npv(vineyard, ledger).sum(axis=1) for ledger in ledgers]
     best, published, idle = (_rule(vineyard, *each, totals[-1]) for each in zip(plays, ledgers, strict=True))
     robustness = tuple(
@@ -74,14 +70,12 @@ def optimize(
         for key, value, estimates in stress(vineyard, plays, runs, seed, workers)
     )
     advantage, options = Estimate.of(totals[0] - totals[1]), {"runs": runs, "seed": seed}
-    return OptimizeResult(
-        vineyard, options, best, published, idle, advantage, found.candidates, robustness, totals
-    )
+    return OptimizeResult(vineyard, options, best, published, idle, advantage, found.candidates, robustness, totals)
 
 
 def _rule(model: AutomatonModel, play: Play, ledger: Records, untreated: Floats) -> Rule:
     values = npv(model, ledger).sum(axis=1)
-    spent = sum(
+    spent: Any = sum(
         b.replant_cost * own["replants"] + b.test_cost * own["tests"]
         for b, own in zip(model.blocks, ledger.T, strict=True)
     )
@@ -118,7 +112,7 @@ class OptimizeResult(Result):
     _totals: list[Floats]
 
     def _rows(self) -> list[dict[str, Any]]:
-        rows = []
+        rows: list[dict[str, Any]] = []
         for role in _ROLES:
             rows.append({"role": role.replace("_", " ")})
             for name, value in vars(getattr(self, role)).items():
@@ -129,16 +123,14 @@ class OptimizeResult(Result):
         return rows
 
     def _tables(self) -> Mapping[str, Callable[[], Any]]:
-        return {
-            "rules": lambda: frame_of(self._rows()),
-            "robustness": lambda: frame_of(list(self.robustness)),
-        }
+        return {"rules": lambda: frame_of(self._rows()), "robustness": lambda: frame_of(list(self.robustness))}
 
     def _page(self) -> Page:
         best, lead, model = self.best, self.gain_over_published, self._model
         findings = [f"{k}. {step}" for k, step in enumerate(best.in_words, 1)]
         findings.append(
-            f"This gains {money(best.gain.mean)} over no control (95% interval {money(best.gain.low)} to {money(best.gain.high)}), "
+            f"This gains {money(best.gain.mean)} over no control (95% interval "
+            f"{money(best.gain.low)} to {money(best.gain.high)}), "
             f"and {money(lead.mean)} over the best published rule ({money(lead.low)} to {money(lead.high)}). It costs "
             f"{money(best.yearly_cost.mean)} a year on average. Without disease the vineyard would be worth "
             f"{money(sum(disease_free_npv(model, block) for block in model.blocks))}."
@@ -146,10 +138,7 @@ class OptimizeResult(Result):
         beaten = [
             f"{row['key']} = {row['value']:g}"
             for row in self.robustness
-            if any(
-                row[other] - row["best"] > 2 * np.hypot(row[f"{other}_se"], row["best_se"])
-                for other in _ROLES[1:]
-            )
+            if any(row[other] - row["best"] > 2 * np.hypot(row[f"{other}_se"], row["best_se"]) for other in _ROLES[1:])
         ]
         verdict = (
             f"is beaten at {', '.join(beaten)}. Search again with the values that hold in your field."
@@ -169,9 +158,7 @@ class OptimizeResult(Result):
         for role in _ROLES:
             stressed |= {role: (role.replace("_", " ").capitalize(), DOLLARS), f"{role}_se": ("±", DOLLARS)}
         tables = [
-            Table.of(
-                f"Dollars, on {self._options['runs']:,} runs that the search did not see", self._rows(), rules
-            ),
+            Table.of(f"Dollars, on {self._options['runs']:,} runs that the search did not see", self._rows(), rules),
             Table.of("ENPV as the field gets worse", self.robustness, stressed),
         ]
         note = f"{self.candidates} rules were tried. Months count from the start of the run. ± is a standard error."
@@ -186,12 +173,7 @@ class OptimizeResult(Result):
             frame, panels, labels = frame_of(list(self.robustness)), [], {}
             for key, own in frame.groupby("key", sort=False):
                 rows = [
-                    {
-                        key: row["value"],
-                        "series": name,
-                        "value": row[role] / 1000,
-                        "error": row[f"{role}_se"] / 1000,
-                    }
+                    {key: row["value"], "series": name, "value": row[role] / 1000, "error": row[f"{role}_se"] / 1000}
                     for role, name in zip(_ROLES, names, strict=True)
                     for row in own.to_dict("records")
                 ]

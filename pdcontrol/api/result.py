@@ -105,23 +105,18 @@ class Result(ABC):
             for name, table in self._tables().items():
                 write_csv(table(), folder / f"{name}.csv")
             pictures = [
-                (save_figure(self.plot(name), folder / name), each.caption)
-                for name, each in self._drawings().items()
+                (save_figure(self.plot(name), folder / name), each.caption) for name, each in self._drawings().items()
             ]
             pictures += self._write_extras(folder)
-            page = html.document(self._page(), pictures, self._model and model_text(self._model))
+            page = html.document(self._page(), pictures, model_text(self._model) if self._model else None)
             (folder / "report.html").write_text(page, encoding="utf-8")
             run = self._saved_run(sorted(path.name for path in folder.iterdir()))
-            (folder / RUN_FILE).write_text(
-                json.dumps(run, indent=1, allow_nan=False) + "\n", encoding="utf-8"
-            )
+            (folder / RUN_FILE).write_text(json.dumps(run, indent=1, allow_nan=False) + "\n", encoding="utf-8")
         return Path(directory)
 
     def _saved_run(self, files: list[str]) -> dict[str, Any]:
         versions = {"pdcontrol": __version__, "python": platform.python_version()}
-        versions |= {
-            name: found.version for name in _LIBRARIES for found in metadata.distributions(name=name)
-        }
+        versions |= {name: found.version for name in _LIBRARIES for found in metadata.distributions(name=name)}
         return {
             "format": FORMAT,
             "command": self.command,

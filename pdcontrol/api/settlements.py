@@ -20,13 +20,7 @@ class Settlement:
 
     def _rows(self, fallback: str) -> list[dict[str, Any]]:
         return [
-            {
-                "fallback": fallback,
-                "block": i,
-                "payoff": self.payoffs[i],
-                "payment": payment,
-                "surplus": self.surplus,
-            }
+            {"fallback": fallback, "block": i, "payoff": self.payoffs[i], "payment": payment, "surplus": self.surplus}
             for i, payment in self.payments.items()
         ]
 
@@ -54,10 +48,7 @@ def shapley_values(solver: Solver, untreated: Equilibrium) -> Mapping[str, float
 def settlement_tables(deals: Mapping[str, Settlement], values: Mapping[str, float] | None) -> list[Table]:
     tables = []
     if deals:
-        rows = [
-            {"fallback": name, "surplus": deal.surplus, "paid": deal._in_words()}
-            for name, deal in deals.items()
-        ]
+        rows = [{"fallback": name, "surplus": deal.surplus, "paid": deal._in_words()} for name, deal in deals.items()]
         columns = {
             "fallback": ("Fallback", TEXT),
             "surplus": ("Surplus", DOLLARS),

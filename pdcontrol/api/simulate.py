@@ -20,14 +20,7 @@ from pdcontrol.config.loading import ModelSource, load_kind
 from pdcontrol.config.strategy import PUBLISHED
 from pdcontrol.errors import check_range
 from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, money
-from pdcontrol.studies.simulation import (
-    Experiment,
-    check_sampling,
-    no_control,
-    parse_play,
-    parse_plays,
-    run_experiment,
-)
+from pdcontrol.studies.simulation import Experiment, check_sampling, no_control, parse_play, parse_plays, run_experiment
 from pdcontrol.studies.workers import Workers
 
 ByBlock = Mapping[str, float]
@@ -98,30 +91,19 @@ def simulate(
     plays = parse_plays(vineyard, strategies or [*usual, *(own.name for own in vineyard.strategies)])
     idle = no_control(vineyard)
     played = list(dict.fromkeys([*plays, idle]))
-    results = run_experiment(
-        Experiment(vineyard, played, range(runs)), seed, Workers(jobs, scheduler), census=True
-    )
+    results = run_experiment(Experiment(vineyard, played, range(runs)), seed, Workers(jobs, scheduler), census=True)
     by_play = dict(zip(played, results, strict=True))
     totals = {play.name: np.sort(npv(vineyard, by_play[play].ledger).sum(axis=1)) for play in plays}
     ranking = tuple(sorted(totals, key=lambda name: -totals[name].mean()))
     return SimulateResult(
         _model=vineyard,
-        _options={
-            "strategies": list(totals),
-            "runs": runs,
-            "seed": seed,
-            "map_months": list(map_months or []) or None,
-        },
+        _options={"strategies": list(totals), "runs": runs, "seed": seed, "map_months": list(map_months or []) or None},
         runs=runs,
         seed=seed,
         strategies=ReadOnly({play.name: _outcome(vineyard, by_play[play], by_play[idle]) for play in plays}),
-        disease_free_npv=ReadOnly(
-            {block.name: disease_free_npv(vineyard, block) for block in vineyard.blocks}
-        ),
+        disease_free_npv=ReadOnly({block.name: disease_free_npv(vineyard, block) for block in vineyard.blocks}),
         ranking=ranking,
-        dominates=ReadOnly(
-            {a: tuple(b for b in ranking if dominates(totals[a], totals[b])) for a in ranking}
-        ),
+        dominates=ReadOnly({a: tuple(b for b in ranking if dominates(totals[a], totals[b])) for a in ranking}),
         _runs={play.name: by_play[play] for play in plays},
         _untreated=npv(vineyard, by_play[idle].ledger).sum(axis=1),
         _map_months=months,
@@ -130,9 +112,7 @@ def simulate(
 
 def _outcome(model: AutomatonModel, runs: Runs, untreated: Runs) -> Outcome:
     rows = {name: summarise(model, k, runs.ledger, untreated.ledger) for k, name in enumerate(model.names)}
-    return Outcome(
-        **{key: ReadOnly({name: row[key] for name, row in rows.items()}) for key in rows[model.names[0]]}
-    )
+    return Outcome(**{key: ReadOnly({name: row[key] for name, row in rows.items()}) for key in rows[model.names[0]]})
 
 
 def first_run_maps(model: AutomatonModel, play: Play, seed: int, months: Sequence[int]) -> Integers:
@@ -148,15 +128,11 @@ def maps_drawing(model: AutomatonModel, names: Iterable[str], seed: int, months:
         pictures = {
             f"{name}, month {month}": picture
             for name in dict.fromkeys(names)
-            for month, picture in zip(
-                months, first_run_maps(model, parse_play(model, name), seed, months), strict=True
-            )
+            for month, picture in zip(months, first_run_maps(model, parse_play(model, name), seed, months), strict=True)
         }
         return maps(pictures, STATE_COLOURS, min(len(months), 4))
 
-    sides = f" Block {model.names[0]} is above the border and {model.names[-1]} below it." * (
-        len(model.blocks) - 1
-    )
+    sides = f" Block {model.names[0]} is above the border and {model.names[-1]} below it." * (len(model.blocks) - 1)
     return Drawing(f"The vines in the first run. Rows run across the page.{sides}", draw)
 
 
@@ -210,9 +186,7 @@ class SimulateResult(Result):
 
     def _tables(self) -> Mapping[str, Callable[[], Any]]:
         pairs = [
-            {"strategy": a, "other": b, "dominates": b in self.dominates[a]}
-            for a in self.ranking
-            for b in self.ranking
+            {"strategy": a, "other": b, "dominates": b in self.dominates[a]} for a in self.ranking for b in self.ranking
         ]
         return {
             "strategies": lambda: frame_of(self._rows()),
@@ -231,52 +205,38 @@ class SimulateResult(Result):
             lead = Estimate.of(self._totals(best) - self._totals(self.ranking[1]))
             findings.append(
                 f"{best} earns most: {money(lead.mean)} more than {self.ranking[1]} (95% interval {money(lead.low)} to "
-                f"{money(lead.high)}). It stochastically dominates {len(self.dominates[best])} of the other {len(self.ranking) - 1}."
+                f"{money(lead.high)}). It stochastically dominates "
+                f"{len(self.dominates[best])} of the other {len(self.ranking) - 1}."
             )
         for row in rows:
-            row["life"] = (
-                f"{row['half_life_censored']:.0%} censored" if row["half_life_censored"] else row["half_life"]
-            )
-        names = {"strategy": ("Strategy", TEXT)} | (
-            {"block": ("Block", TEXT)} if len(self._model.blocks) > 1 else {}
-        )
+            row["life"] = f"{row['half_life_censored']:.0%} censored" if row["half_life_censored"] else row["half_life"]
+        names = {"strategy": ("Strategy", TEXT)} | ({"block": ("Block", TEXT)} if len(self._model.blocks) > 1 else {})
 
         def with_error(key: str, heading: str, style: str) -> dict[str, tuple[str, str]]:
             return {key: (heading, style), f"{key}_se": ("±", style)}
 
         main = {"enpv": ("ENPV", DOLLARS), "standard_error": ("±", DOLLARS), "sd": ("SD", DOLLARS)}
-        main |= with_error("gain", "Gain", DOLLARS) | {
-            "life": ("Half-life", ".1f"),
-            "half_life_se": ("±", ".1f"),
-        }
+        main |= with_error("gain", "Gain", DOLLARS) | {"life": ("Half-life", ".1f"), "half_life_se": ("±", ".1f")}
         spread = {f"npv_p{q}": (f"{q}%", DOLLARS) for q in (5, 25, 50, 75, 95)} | {
             "disease_cost": ("Disease cost", DOLLARS)
         }
         spread |= {"gain_low": ("Gain, 95% from", DOLLARS), "gain_high": ("to", DOLLARS)}
         work = with_error("eradication", "Eradicated", ".3f") | with_error("replanted", "Replanted", DOLLARS)
-        work |= with_error("tested", "Tested", DOLLARS) | with_error(
-            "control_cost", "Control cost, $", DOLLARS
-        )
+        work |= with_error("tested", "Tested", DOLLARS) | with_error("control_cost", "Control cost, $", DOLLARS)
         tables = [
             Table.of(
-                "Dollars a block, best first",
-                rows,
-                names | main | with_error("final_prevalence", "Infected", ".4f"),
+                "Dollars a block, best first", rows, names | main | with_error("final_prevalence", "Infected", ".4f")
             ),
             Table.of("Quantiles of NPV, and the gain over no control", rows, names | spread, detail=True),
             Table.of(
-                "The work done",
-                rows,
-                names | work | with_error("mean_age", "Final age, months", ".1f"),
-                detail=True,
+                "The work done", rows, names | work | with_error("mean_age", "Final age, months", ".1f"), detail=True
             ),
         ]
-        note = "± is a standard error. Gain is over no control, half-life is in months, and Infected is the final share."
+        note = (
+            "± is a standard error. Gain is over no control, half-life is in months, and Infected is the final share."
+        )
         return Page(
-            f"{self.runs:,} runs, vine by vine (seed {self.seed})",
-            findings,
-            tables,
-            [note, *caveats(self._model)],
+            f"{self.runs:,} runs, vine by vine (seed {self.seed})", findings, tables, [note, *caveats(self._model)]
         )
 
     def _featured(self, most: int) -> list[str]:
@@ -291,9 +251,7 @@ class SimulateResult(Result):
             gains = [self._totals(name) - self._untreated for name in self.ranking]
             bounds = np.array([[each.mean, each.low, each.high] for each in map(Estimate.of, gains)])
             spread = np.percentile(gains, [5, 95], axis=1).T
-            return figures.intervals(
-                self.ranking, bounds[:, 0], bounds[:, 1:], spread, "Gain over no control"
-            )
+            return figures.intervals(self.ranking, bounds[:, 0], bounds[:, 1:], spread, "Gain over no control")
 
         return {
             "ranking": Drawing("Each strategy's gain over no control, run by run on the same luck.", ranking),
@@ -315,8 +273,6 @@ class SimulateResult(Result):
         count = int(np.clip(2e7 // sum(block.vines for block in model.blocks), 5, 51))
         months = np.unique(np.linspace(0, model.months, count).astype(int)).tolist()
         write_animation(
-            first_run_maps(model, parse_play(model, best), self.seed, months),
-            months,
-            folder / "animation.gif",
+            first_run_maps(model, parse_play(model, best), self.seed, months), months, folder / "animation.gif"
         )
         return [(folder / "animation.gif", f"The first run under {best}.")]

@@ -64,10 +64,7 @@ def solve(
     block's, against each other block's 1 minus that. A solve that fails raises ComputationError.
     """
     stocks = load_kind(model, StockModel, "solve")
-    names, solver = (
-        scenario_names(stocks, scenarios),
-        Solver(checked_settings(tolerance, max_iterations, time_limit)),
-    )
+    names, solver = (scenario_names(stocks, scenarios), Solver(checked_settings(tolerance, max_iterations, time_limit)))
     check_range("bargaining_power", bargaining_power, 0, 1, whole=False)
     outcomes = solve_all(solver, stocks, [PLANNER, *names])
     planner = outcomes[PLANNER]
@@ -80,9 +77,7 @@ def solve(
         _options={"scenarios": names, **limits, "bargaining_power": bargaining_power},
         scenarios=found,
         average_gain_percent=average_gain_percent(stocks, {name: found[name].loss_percent for name in names}),
-        bargaining=ReadOnly(
-            {name: settlement(planner, outcomes[name], bargaining_power) for name in fallbacks}
-        ),
+        bargaining=ReadOnly({name: settlement(planner, outcomes[name], bargaining_power) for name in fallbacks}),
         shapley=shapley_values(solver, outcomes[NO_CONTROL]) if with_shapley else None,
         _outcomes=outcomes,
         _settings=solver.settings,
@@ -104,18 +99,11 @@ def solve_all(solver: Solver, model: StockModel, names: Iterable[str]) -> dict[s
 def _scenario(outcome: Equilibrium, planner: Equilibrium) -> Scenario:
     checks = [plan.solution.accuracy for plan in outcome.plans.values()]
     worst = {name: max(getattr(check, name) for check in checks) for name in vars(checks[0])}
-    prices = {
-        i: float(paths.shadow_prices(outcome, i, np.zeros(1))["vector_shadow_price"][0]) for i in outcome.npv
-    }
+    prices = {i: float(paths.shadow_prices(outcome, i, np.zeros(1))["vector_shadow_price"][0]) for i in outcome.npv}
     steady = turnpike(outcome)
     frozen = steady and ReadOnly({i: ReadOnly(values) for i, values in steady.items()})
     return Scenario(
-        "optimal",
-        ReadOnly(outcome.npv),
-        loss_percent(outcome, planner),
-        ReadOnly(prices),
-        frozen,
-        Accuracy(**worst),
+        "optimal", ReadOnly(outcome.npv), loss_percent(outcome, planner), ReadOnly(prices), frozen, Accuracy(**worst)
     )
 
 
@@ -152,13 +140,7 @@ class SolveResult(Result):
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
-            {
-                "scenario": name,
-                "block": i,
-                "npv": each.npv[i],
-                "loss_percent": each.loss_percent,
-                "status": each.status,
-            }
+            {"scenario": name, "block": i, "npv": each.npv[i], "loss_percent": each.loss_percent, "status": each.status}
             | {"initial_vector_shadow_price": each.initial_vector_shadow_price[i]}
             | plain(each.accuracy)
             for name, each in self.scenarios.items()
@@ -167,9 +149,7 @@ class SolveResult(Result):
 
     def _steady_rows(self) -> list[dict[str, Any]]:
         steady = {name: each.turnpike or {} for name, each in self.scenarios.items()}
-        return [
-            {"scenario": name, "block": i, **values} for name in steady for i, values in steady[name].items()
-        ]
+        return [{"scenario": name, "block": i, **values} for name in steady for i, values in steady[name].items()]
 
     @cached_property
     def _paths(self) -> Any:
@@ -188,9 +168,7 @@ class SolveResult(Result):
     def _page(self) -> Page:
         model, findings = self._model, []
         if self.average_gain_percent is not None:
-            findings.append(
-                f"Average gain from cooperation: {self.average_gain_percent:.2f}% of the planner's NPV."
-            )
+            findings.append(f"Average gain from cooperation: {self.average_gain_percent:.2f}% of the planner's NPV.")
         names = {"scenario": ("Scenario", TEXT), "block": ("Block", TEXT)}
         columns = {"npv": ("NPV", DOLLARS), "loss_percent": ("Loss, %", ".3f")}
         columns["initial_vector_shadow_price"] = ("Insects' shadow price", DOLLARS)
@@ -213,16 +191,14 @@ class SolveResult(Result):
                 detail=True,
             ),
             Table.of(
-                "Accuracy, relative",
-                rows[:: len(model.blocks)],
-                {"scenario": names["scenario"]} | checks,
-                detail=True,
+                "Accuracy, relative", rows[:: len(model.blocks)], {"scenario": names["scenario"]} | checks, detail=True
             ),
         ]
         notes = caveats(model)
         if last_reported_year(model) < model.horizon:
             notes.append(
-                f"Paths stop in year {last_reported_year(model):.0f}: later years are discounted too far to be determined."
+                f"Paths stop in year {last_reported_year(model):.0f}: later "
+                "years are discounted too far to be determined."
             )
         if len(model.blocks) > MOST_SHAPLEY_BLOCKS:
             notes.append(f"Shapley values are given for up to {MOST_SHAPLEY_BLOCKS} blocks.")
@@ -238,21 +214,16 @@ class SolveResult(Result):
 
         def by_scenario(quantities: list[str]) -> Any:
             shown = ~self._paths["scenario"].isin(hidden)
-            return figures.paths(
-                self._paths[shown] if shown.any() else self._paths, quantities, blocks, steady=steady
-            )
+            return figures.paths(self._paths[shown] if shown.any() else self._paths, quantities, blocks, steady=steady)
 
         def dispersal() -> Any:
-            apart = solve_scenario(
-                Solver(self._settings), model.model_copy(update={"dispersal": 0.0}), PLANNER
-            )
+            apart = solve_scenario(Solver(self._settings), model.model_copy(update={"dispersal": 0.0}), PLANNER)
             both = {"with dispersal": self._outcomes[PLANNER], "without dispersal": apart}
             return figures.paths(path_frame(model, both), list(paths.LEVELS), blocks)
 
         return {
             "paths": Drawing(
-                "Insects, vines, treatment and planting in each scenario.",
-                lambda: by_scenario(list(paths.LEVELS)),
+                "Insects, vines, treatment and planting in each scenario.", lambda: by_scenario(list(paths.LEVELS))
             ),
             "dispersal": Drawing("The planner's solution with and without dispersal.", dispersal),
             "shadow-prices": Drawing(

@@ -47,9 +47,7 @@ def survey(
         if isinstance(file, Mapping)
         else read_survey(Path(file), columns, codes, sheet, date_order)
     )
-    totals = np.column_stack(
-        [data.recorded, *map(data.count, (DISEASED, UNRECORDED, MISSING)), data.recovered()]
-    )
+    totals = np.column_stack([data.recorded, *map(data.count, (DISEASED, UNRECORDED, MISSING)), data.recovered()])
     counts = {
         label: Counts(*numbers, along_rows=join_count(picture), across_rows=join_count(picture.T))  # type: ignore[misc]
         for label, numbers, picture in zip(data.labels, totals.tolist(), data.maps, strict=True)
@@ -73,11 +71,7 @@ class SurveyResult(Result):
         return [
             {"survey": label}
             | {name: value for name, value in vars(counts).items() if name not in _SIDES}
-            | {
-                f"{side}_{name}": value
-                for side in _SIDES
-                for name, value in vars(getattr(counts, side)).items()
-            }
+            | {f"{side}_{name}": value for side in _SIDES for name, value in vars(getattr(counts, side)).items()}
             for label, counts in self.surveys.items()
         ]
 
@@ -85,12 +79,7 @@ class SurveyResult(Result):
         when, row, vine = np.indices(self._survey.maps.shape).reshape(3, -1)
         status = np.array(list(MEANINGS))[self._survey.maps.ravel()]
         return frame_of(
-            {
-                "row": row + 1,
-                "vine": vine + 1,
-                "survey": np.array(self._survey.labels)[when],
-                "status": status,
-            }
+            {"row": row + 1, "vine": vine + 1, "survey": np.array(self._survey.labels)[when], "status": status}
         )
 
     def _tables(self) -> Mapping[str, Callable[[], Any]]:
@@ -105,14 +94,15 @@ class SurveyResult(Result):
             else "There is no clear sign of clusters."
         )
         findings = [
-            f"In the last survey ({label}), {last.diseased:,} of {last.recorded:,} recorded vines are diseased. {pattern}"
+            f"In the last survey ({label}), {last.diseased:,} of "
+            f"{last.recorded:,} recorded vines are diseased. {pattern}"
         ]
         first = {"survey": ("Survey", TEXT)}
         counts = {
             name: (name.capitalize(), DOLLARS)
             for name in ("recorded", "diseased", "unrecorded", "missing", "recovered")
         }
-        pairs = {}
+        pairs: dict[str, tuple[str, str]] = {}
         for side in _SIDES:
             pairs |= {
                 f"{side}_pairs": (side.replace("_", " ").capitalize(), DOLLARS),
@@ -129,8 +119,4 @@ class SurveyResult(Result):
         from pdcontrol.report.vineyard_maps import SURVEY_COLOURS, maps
 
         pictures = dict(zip(self._survey.labels, self._survey.maps, strict=True))
-        return {
-            "maps": Drawing(
-                "Each survey. Rows run across the page.", lambda: maps(pictures, SURVEY_COLOURS, 3)
-            )
-        }
+        return {"maps": Drawing("Each survey. Rows run across the page.", lambda: maps(pictures, SURVEY_COLOURS, 3))}

@@ -55,7 +55,7 @@ def sweep(
     """
     base, study = load_study(model)
     base, workers = load(base, changes), Workers(jobs, scheduler)
-    given = {
+    given: dict[str, Any] = {
         "vary": vary,
         "cases": cases,
         "case_axis": case_axis,
@@ -64,9 +64,7 @@ def sweep(
     }
     given |= {"game": game, "sobol": sobol, "figure": figure, "runs": runs, "seed": seed}
     title = study.pop("description", "Sensitivity study")
-    options = (
-        {"seed": defaults.SEED} | study | {name: value for name, value in given.items() if value is not None}
-    )
+    options = {"seed": defaults.SEED} | study | {name: value for name, value in given.items() if value is not None}
     limits = {"tolerance": tolerance, "max_iterations": max_iterations, "time_limit": time_limit}
     try:
         points = _points(base, options, elasticities)
@@ -108,24 +106,16 @@ def _points(model: Model, options: dict[str, Any], elasticities: bool) -> list[P
         return sobol_points(model, options["vary"][0], options["sobol"], options["seed"])
     cases = read_cases(options.get("cases"))
     options["vary"] = read_panels(model, options.get("vary"), len(cases))
-    options["cases"] = [
-        {"name": case.name, "set": dict(case.set), "x": case.x} for case in cases if case.name
-    ]
+    options["cases"] = [{"name": case.name, "set": dict(case.set), "x": case.x} for case in cases if case.name]
     if not (any(options["vary"]) or options["cases"] or options.get("strategies") or elasticities):
-        raise InputError(
-            "There is nothing to vary. Give --vary KEY=START:STOP:COUNT, --elasticities, or a study."
-        )
+        raise InputError("There is nothing to vary. Give --vary KEY=START:STOP:COUNT, --elasticities, or a study.")
     return grid_points(model, options["vary"], cases)
 
 
 def _place(point: Point, options: Mapping[str, Any]) -> tuple[int, ...]:
     """Where a point stands in the order that the user wrote."""
     cases, axes = [case["name"] for case in options["cases"]] or [""], options["vary"][point.panel]
-    return (
-        point.panel,
-        cases.index(point.case.name),
-        *(axes[key].index(value) for key, value in point.values.items()),
-    )
+    return (point.panel, cases.index(point.case.name), *(axes[key].index(value) for key, value in point.values.items()))
 
 
 def _choose(model: Model, options: dict[str, Any]) -> None:
@@ -169,11 +159,7 @@ def _compute(
     from pdcontrol.studies.sweeps.stock_points import solve_points
 
     return solve_points(
-        models,
-        options["scenarios"],
-        checked_settings(**limits),
-        options.get("figure") == "treatment",
-        workers,
+        models, options["scenarios"], checked_settings(**limits), options.get("figure") == "treatment", workers
     )
 
 
@@ -191,9 +177,7 @@ def _elasticities(model: Model, limits: Mapping[str, Any]) -> Mapping[str, float
     return ReadOnly(elasticities(planner))
 
 
-def _indices(
-    options: Mapping[str, Any], records: Sequence[Mapping[str, Any]]
-) -> tuple[Mapping[str, Any], ...]:
+def _indices(options: Mapping[str, Any], records: Sequence[Mapping[str, Any]]) -> tuple[Mapping[str, Any], ...]:
     outputs: dict[str, list[float | None]] = {}
     for record in records:
         for measure, series, value, _ in record["measures"]:

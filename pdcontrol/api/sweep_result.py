@@ -47,9 +47,7 @@ class SweepResult(Result):
     _identity: str
 
     def _failure(self) -> str | None:
-        return (
-            f"{self.failed} of {len(self._done)} points failed; their rows say how." if self.failed else None
-        )
+        return f"{self.failed} of {len(self._done)} points failed; their rows say how." if self.failed else None
 
     def save(self, directory: Source) -> Path:
         check_folder(Path(directory), self._identity)
@@ -72,10 +70,7 @@ class SweepResult(Result):
             {key: value for key, value in game.items() if key not in ("first_mover", "bargained_payoffs")}
             | {"nash": ", ".join(game["nash"]) or "mixed"}
             | {f"first_mover_{name}": game["first_mover"][name] for name in names}
-            | {
-                f"bargained_{name}": payoff
-                for name, payoff in zip(names, game["bargained_payoffs"], strict=True)
-            }
+            | {f"bargained_{name}": payoff for name, payoff in zip(names, game["bargained_payoffs"], strict=True)}
             for game in self.games
         ]
 
@@ -104,9 +99,7 @@ class SweepResult(Result):
         return tables
 
     def _whole_model_elasticities(self) -> dict[str, float]:
-        slopes = {
-            key: value for key, value in (self.elasticities or {}).items() if not key.startswith("blocks.")
-        }
+        slopes = {key: value for key, value in (self.elasticities or {}).items() if not key.startswith("blocks.")}
         return dict(sorted(slopes.items(), key=lambda item: -abs(item[1])))
 
     def _page(self) -> Page:
@@ -116,18 +109,12 @@ class SweepResult(Result):
             rows = [{"key": key, "value": value} for key, value in self._whole_model_elasticities().items()]
             tables.append(
                 Table.of(
-                    "Elasticity of the planner's NPV",
-                    rows,
-                    {"key": ("Key", TEXT), "value": ("Elasticity", ".4f")},
+                    "Elasticity of the planner's NPV", rows, {"key": ("Key", TEXT), "value": ("Elasticity", ".4f")}
                 )
             )
         if self.sobol is not None:
             columns = {"output": ("Output", TEXT), "key": ("Key", TEXT), "first_order": ("Alone", ".3f")}
-            columns |= {
-                "first_order_margin": ("±", ".3f"),
-                "total": ("In all", ".3f"),
-                "total_margin": ("±", ".3f"),
-            }
+            columns |= {"first_order_margin": ("±", ".3f"), "total": ("In all", ".3f"), "total_margin": ("±", ".3f")}
             tables.append(Table.of("Sobol indices, with 95% intervals", self.sobol, columns))
             findings.append("An output that does not vary, or that failed at any point, has no indices.")
         if self.games:
@@ -140,9 +127,7 @@ class SweepResult(Result):
             for name in ("noncooperative", "bargained"):
                 columns |= {f"{name}_total": (name.capitalize(), DOLLARS), f"{name}_total_se": ("±", DOLLARS)}
             columns["side_payment"] = ("Side payment", DOLLARS)
-            tables.append(
-                Table.of("The game at each point, in dollars", self._flat_games(), labels | columns)
-            )
+            tables.append(Table.of("The game at each point, in dollars", self._flat_games(), labels | columns))
         tables += self._point_tables(labels, detail=bool(tables))
         count = f"{len(self._done):,} point(s)" + (
             f" of {runs:,} runs each" if (runs := self._options.get("runs")) else ""
@@ -163,14 +148,8 @@ class SweepResult(Result):
             ]
             columns = {f"npv {name}": (name, DOLLARS) for name in self._options["scenarios"]}
             columns |= {"gain ": ("Average gain, %", ".3f"), "status": ("Status", TEXT)}
-            return [
-                Table.of(
-                    "NPV in dollars an acre, over all blocks", rows, {**labels, **columns}, detail=detail
-                )
-            ]
-        names = {"strategy": ("Strategy", TEXT)} | (
-            {"block": ("Block", TEXT)} if len(self._model.blocks) > 1 else {}
-        )
+            return [Table.of("NPV in dollars an acre, over all blocks", rows, {**labels, **columns}, detail=detail)]
+        names = {"strategy": ("Strategy", TEXT)} | ({"block": ("Block", TEXT)} if len(self._model.blocks) > 1 else {})
         columns = {"npv": ("ENPV", DOLLARS), "standard_error": ("±", DOLLARS)}
         for key, heading, style in (
             ("gain", "Gain", DOLLARS),
@@ -182,14 +161,10 @@ class SweepResult(Result):
         for cost in ("test_cost", "replant_cost"):
             even = f"break_even_{cost}"
             if paying := [row for row in self.rows if cost in row and row.get(even) is not None]:
-                others = {
-                    key: value for key, value in labels.items() if key != cost and key in paying[0]
-                } | names
+                others = {key: value for key, value in labels.items() if key != cost and key in paying[0]} | names
                 distinct = {tuple(row.get(key) for key in others): row for row in paying}.values()
                 columns = others | {even: ("$ a vine", ",.2f"), f"{even}_se": ("±", ",.2f")}
-                tables.insert(
-                    -1, Table.of(f"The {cost} at which the gain over no control is zero", distinct, columns)
-                )
+                tables.insert(-1, Table.of(f"The {cost} at which the gain over no control is zero", distinct, columns))
         return tables
 
     def _axis_labels(self) -> dict[str, str]:
@@ -262,11 +237,9 @@ class SweepResult(Result):
             drawings["treatment"] = Drawing(
                 "Optimal treatment over time.", lambda: figures.treatment_paths(self._paths(), keys)
             )
-        found = {
-            name for _, record in self._done for name, _, value, _ in record["measures"] if value is not None
-        }
+        found = {name for _, record in self._done for name, _, value, _ in record["measures"] if value is not None}
         bars = " Bars, where they can be seen, are 95% intervals." * (self._model.kind == "automaton")
-        for measure in [self._options.get("figure"), *FIGURES[self._model.kind]]:
+        for measure in [self._options.get("figure", ""), *FIGURES[self._model.kind]]:
             if measure in found:
                 drawings[measure] = Drawing(
                     f"{FIGURES[self._model.kind][measure][0]}.{bars}", partial(self._draw_measure, measure)

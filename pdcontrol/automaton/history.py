@@ -6,13 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.kernel.likelihood import (
-    Field,
-    Rates,
-    draw_infections,
-    log_likelihoods,
-    update_onsets,
-)
+from pdcontrol.automaton.kernel.likelihood import Field, Rates, draw_infections, log_likelihoods, update_onsets
 from pdcontrol.automaton.kernel.state import NEVER
 from pdcontrol.automaton.waits import onset_chances, undetectable_wait
 from pdcontrol.config.automaton import FIELD_KEYS, AutomatonBlock
@@ -35,9 +29,7 @@ class History:
 
     def __init__(self, block: AutomatonBlock, maps: Integers, ages: Sequence[int]) -> None:
         self.block, self.last = block, ages[-1]
-        self.present = np.any((maps == HEALTHY) | (maps == DISEASED), axis=0) | np.all(
-            maps != MISSING, axis=0
-        )
+        self.present = np.any((maps == HEALTHY) | (maps == DISEASED), axis=0) | np.all(maps != MISSING, axis=0)
         self._waits, self._onsets = undetectable_wait(block), onset_chances(block, self.last)
         # A record is the span (after, by] in which a vine first showed. Seeming recoveries are ignored.
         seen, months, later = maps[:, self.present], np.array(ages)[:, None], self.last + 1
@@ -45,7 +37,7 @@ class History:
         self._after = np.where((seen == HEALTHY) & (months < self._by), months, -1).max(axis=0)
         spans, record = np.unique(np.column_stack([self._after, self._by]), axis=0, return_inverse=True)
         evidence = self._evidence(spans)
-        possible = evidence.any(axis=2)
+        possible = evidence.max(axis=2) > 0
         if not possible.any(axis=1).all():
             raise InputError(
                 f"Some vines are diseased at an age of {spans[~possible.any(axis=1)][0, 1]} months, sooner than "
@@ -53,9 +45,7 @@ class History:
             )
         earliest, latest = possible.argmax(axis=1)[record], (later - possible[:, ::-1].argmax(axis=1))[record]
         onsets = np.append(latest, later)  # the extra entry stands where a vine has no neighbour
-        self.field = Field(
-            self._neighbours(), record, evidence, earliest, latest, onsets, np.zeros(later + 1)
-        )
+        self.field = Field(self._neighbours(), record, evidence, earliest, latest, onsets, np.zeros(later + 1))
         self._uncertain = np.flatnonzero(earliest < latest)
 
     def _neighbours(self) -> Integers:
@@ -69,7 +59,7 @@ class History:
         return np.column_stack([side[self.present] for side in around])
 
     def _joint(
-        self, infected: Integers, wait: Integers, onset: Integers, after: Integers, by: Integers
+        self, infected: Integers, wait: int | Integers, onset: Integers, after: Integers, by: Integers
     ) -> Floats:
         """The chance of this undetectable wait, this onset and this record, given the month of infection."""
         detectable = np.minimum(infected + wait, self.last + 1)
@@ -83,7 +73,7 @@ class History:
             raise InputError("The surveys are too many and too uneven for vines of this age. Leave some out.")
         evidence = np.zeros((len(spans), len(months), len(months)))
         for table, (after, by) in zip(evidence, spans, strict=True):
-            for wait in np.flatnonzero(self._waits):
+            for wait in np.flatnonzero(self._waits).tolist():
                 table += self._joint(months, wait, months[:, None], after, by)
         return evidence
 
@@ -132,9 +122,7 @@ def courses_from_the_field(block: AutomatonBlock, seed: int, runs: range) -> Int
     """For each run, a draw of the infections behind the block's field map."""
     # Keys that act only after the survey are blanked, so that a sweep over them shares one chain.
     history, rates, kept = _likely_pasts(block.model_copy(update=_AFTER_THE_SURVEY), seed)
-    return np.array(
-        [history.courses(rates, kept[run % _KEPT], np.random.default_rng([seed, 2, run])) for run in runs]
-    )
+    return np.array([history.courses(rates, kept[run % _KEPT], np.random.default_rng([seed, 2, run])) for run in runs])
 
 
 _AFTER_THE_SURVEY = {key: 1 for key in FIELD_KEYS if key != "outside_rate"}

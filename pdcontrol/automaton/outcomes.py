@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from pdcontrol.arrays import Floats, Records
 from pdcontrol.automaton.plots import discount_factors
-from pdcontrol.config.automaton import AutomatonBlock, AutomatonModel
+from pdcontrol.config.automaton import PRICE_KEYS, AutomatonBlock, AutomatonModel
 
 BEARING_MONTHS = ("healthy_months", "exposed_months", "moderate_months", "high_months")
 
@@ -38,7 +38,8 @@ def deviation(values: Floats) -> float:
 def monthly_revenues(block: AutomatonBlock) -> Floats:
     """A bearing vine's revenue a month in H, in Eu or Ed, in Im and in Ih."""
     losses = np.array([block.yield_loss_exposed, block.yield_loss_moderate, block.yield_loss_high])
-    return block.price * block.yield_per_vine / 12 * np.append(1.0, (1 - losses) * (1 - block.price_penalty))
+    kept: Floats = np.append(1.0, (1 - losses) * (1 - block.price_penalty))
+    return block.price * block.yield_per_vine / 12 * kept
 
 
 def control_cost(block: AutomatonBlock, ledger: Records) -> Floats:
@@ -50,9 +51,7 @@ def control_cost(block: AutomatonBlock, ledger: Records) -> Floats:
 
 def _earnings(model: AutomatonModel, block: AutomatonBlock, months: list[Floats]) -> Floats:
     revenue = sum(price * each for price, each in zip(monthly_revenues(block), months, strict=False))
-    charged = (
-        sum(months) if block.operating_cost_on == "bearing" else block.vines * discount_factors(model).sum()
-    )
+    charged = sum(months) if block.operating_cost_on == "bearing" else block.vines * discount_factors(model).sum()
     return np.asarray(revenue - block.operating_cost / 12 * charged)
 
 
@@ -64,6 +63,12 @@ def npv(model: AutomatonModel, ledger: Records) -> Floats:
             for block, own in zip(model.blocks, ledger.T, strict=True)
         ]
     )
+
+
+def without_prices(model: AutomatonModel) -> AutomatonModel:
+    """What is left decides a run's course: models that are equal here can share their runs."""
+    blocks = tuple(block.model_copy(update=dict.fromkeys(PRICE_KEYS, 0)) for block in model.blocks)
+    return model.model_copy(update={"blocks": blocks})
 
 
 def disease_free_npv(model: AutomatonModel, block: AutomatonBlock) -> float:

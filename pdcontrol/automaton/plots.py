@@ -70,12 +70,8 @@ def _rules(model: AutomatonModel, k: int, strategy: Strategy) -> Any:
     block, paired = model.blocks[k], len(model.blocks) == 2
     ages = {"any": (0, NEVER), "young": (0, block.mature_age), "mature": (block.mature_age, block.old_age)}
     youngest, too_old = ages.get(strategy.age, (block.old_age, NEVER))
-    values = {
-        name: value for name, value in block if name not in PRICE_KEYS and isinstance(value, int | float)
-    }
-    values |= {
-        name: NEVER if value is None else value for name, value in strategy if not isinstance(value, str)
-    }
+    values = {name: value for name, value in block if name not in PRICE_KEYS and isinstance(value, int | float)}
+    values |= {name: NEVER if value is None else value for name, value in strategy if not isinstance(value, str)}
     values |= {
         "months": model.months,
         "vines": block.vines,

@@ -42,9 +42,7 @@ def run_plays(
     blocks = model.blocks
     if courses is None:
         courses = [courses_from_the_field(block, seed, runs) if block.field_map else None for block in blocks]
-    starts = [
-        np.zeros((len(runs), 0, 3), np.int16) if each is None else framed(each, NEVER) for each in courses
-    ]
+    starts = [np.zeros((len(runs), 0, 3), np.int16) if each is None else framed(each, NEVER) for each in courses]
     planted = [planted_vines(block) for block in blocks]
     frame_of_month = np.full(model.months + 1, -1)
     frame_of_month[list(map_months)] = range(len(map_months))
@@ -55,8 +53,8 @@ def run_plays(
         census = np.zeros((len(blocks), 2, model.months + 1, len(CENSUS)), dtype=np.int64)
         maps = [np.zeros((len(map_months), block.rows, block.vines_per_row), np.int8) for block in blocks]
         plots = [plot_for(model, k, play) for k in range(len(blocks))]
-        pairs = map(_as_pair, (plots, planted, starts))
-        run_batch(*pairs, seed_key(seed), runs.start, ledger, census, frame_of_month, _as_pair(maps))  # type: ignore[call-arg, arg-type]
+        inputs = _as_pair(plots), _as_pair(planted), _as_pair(starts)
+        run_batch(*inputs, seed_key(seed), runs.start, ledger, census, frame_of_month, _as_pair(maps))
         results.append(Runs(ledger, census, tuple(maps)))
     return results
 

@@ -17,10 +17,7 @@ def summarise(model: AutomatonModel, k: int, ledger: Records, untreated: Records
     block, own, values = model.blocks[k], ledger[:, k], npv(model, ledger)[:, k]
     enpv, gain = Estimate.of(values), Estimate.of(values - npv(model, untreated)[:, k])
     row = {"enpv": enpv.mean, "sd": deviation(values), "standard_error": enpv.standard_error}
-    row |= {
-        f"npv_p{q}": float(value)
-        for q, value in zip(QUANTILES, np.percentile(values, QUANTILES), strict=True)
-    }
+    row |= {f"npv_p{q}": float(value) for q, value in zip(QUANTILES, np.percentile(values, QUANTILES), strict=True)}
     row["disease_cost"] = disease_free_npv(model, block) - enpv.mean
     row |= {"gain": gain.mean, "gain_se": gain.standard_error, "gain_low": gain.low, "gain_high": gain.high}
     by_run = {
@@ -42,10 +39,6 @@ def summarise(model: AutomatonModel, k: int, ledger: Records, untreated: Records
 def shares_by_month(model: AutomatonModel, runs: Runs, k: int) -> dict[str, tuple[Floats, Floats]]:
     """For each state, and for all the infected: the mean share of block k's cells, and its standard deviation."""
     count, (sums, squares) = len(runs.ledger), runs.census[k].astype(float)
-    spread = (
-        np.sqrt((squares - sums**2 / count).clip(0) / (count - 1))
-        if count > 1
-        else np.full(sums.shape, np.nan)
-    )
+    spread = np.sqrt((squares - sums**2 / count).clip(0) / (count - 1)) if count > 1 else np.full(sums.shape, np.nan)
     vines = model.blocks[k].vines
     return {name: (sums[:, j] / count / vines, spread[:, j] / vines) for j, name in enumerate(CENSUS)}

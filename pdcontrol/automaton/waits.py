@@ -32,10 +32,10 @@ def onset_chances(block: AutomatonBlock, last: int) -> Floats:
 
     Latency starts at infection if the timing is fixed, and else on entering Ed. `last + 1` means later.
     """
-    months = np.arange(last + 2)
+    months: Integers = np.arange(last + 2)
     latency = latency_by_age(block, months)
     if block.timing == "fixed":
-        return (np.minimum(months + np.ceil(latency), last + 1)[:, None] == months).astype(float)
+        return np.asarray(np.minimum(months + np.ceil(latency), last + 1)[:, None] == months, dtype=float)
     staying = np.where(months >= months[:, None], 1 - monthly_chance(latency), 1.0)
     not_yet = np.column_stack([np.ones(last + 2), np.cumprod(staying, axis=1)[:, :last], np.zeros(last + 2)])
     return -np.diff(not_yet, prepend=1.0)

@@ -35,19 +35,15 @@ def sample(design: Floats, simulated: Floats, observed: Floats, seed: int) -> Fl
 
     def log_posterior(positions: Floats) -> Floats:
         centre, log_spread = np.hsplit(emulate((positions.clip(LOW, HIGH) - LOW) / (HIGH - LOW)), 2)
-        covariance = correlation * np.exp(
-            log_spread[:, :, None] + log_spread[:, None]
-        ) + _SURVEY_NOISE**2 * np.eye(len(observed))
+        covariance = correlation * np.exp(log_spread[:, :, None] + log_spread[:, None]) + _SURVEY_NOISE**2 * np.eye(
+            len(observed)
+        )
         miss = observed - centre
         distance = np.einsum("wi,wi->w", miss, np.linalg.solve(covariance, miss[:, :, None])[:, :, 0])
         inside = np.all((positions >= LOW) & (positions <= HIGH), axis=1)
         return np.where(inside, -(distance + np.linalg.slogdet(covariance)[1]) / 2, -np.inf)
 
-    moves = [
-        (emcee.moves.DEMove(), 0.7),
-        (emcee.moves.DEMove(gamma0=1.0), 0.1),
-        (emcee.moves.StretchMove(), 0.2),
-    ]
+    moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.DEMove(gamma0=1.0), 0.1), (emcee.moves.StretchMove(), 0.2)]
     sampler = emcee.EnsembleSampler(_WALKERS, len(LOW), log_posterior, vectorize=True, moves=moves)
     start = design[np.argsort(-log_posterior(design))[:_WALKERS]]
     state = emcee.State(start, random_state=np.random.RandomState(seed % 2**32).get_state())
@@ -56,6 +52,4 @@ def sample(design: Floats, simulated: Floats, observed: Floats, seed: int) -> Fl
         chains = sampler.get_chain(discard=sampler.iteration // 3).swapaxes(0, 1)
         if potential_scale_reduction(chains) < _SETTLED:
             return np.asarray(chains[:, ::10].reshape(-1, len(LOW)))
-    raise ComputationError(
-        "The fit to the curve did not settle. Check the vines' age and the latency.", "unconverged"
-    )
+    raise ComputationError("The fit to the curve did not settle. Check the vines' age and the latency.", "unconverged")

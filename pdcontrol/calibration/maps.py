@@ -26,14 +26,10 @@ class Chain:
     @classmethod
     def start(cls, seed: int, number: int) -> "Chain":
         random = np.random.default_rng([seed, 3, number])
-        return cls(
-            random, LOW + (HIGH - LOW) * random.uniform(0.3, 0.8, (1, len(LOW))), np.full(len(LOW), 0.5)
-        )
+        return cls(random, LOW + (HIGH - LOW) * random.uniform(0.3, 0.8, (1, len(LOW))), np.full(len(LOW), 0.5))
 
 
-def advance(
-    block: AutomatonBlock, maps: Integers, ages: Sequence[int], chain: Chain, sweeps: int, tune: bool
-) -> Chain:
+def advance(block: AutomatonBlock, maps: Integers, ages: Sequence[int], chain: Chain, sweeps: int, tune: bool) -> Chain:
     history, random = History(block, maps, ages), chain.random
     if chain.onsets is not None:
         history.field.onsets[:] = chain.onsets

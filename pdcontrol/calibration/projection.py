@@ -19,9 +19,7 @@ _BURN_IN = 200
 
 
 def _with(model: AutomatonModel, months: int, log_rates: Floats, **keys: object) -> AutomatonModel:
-    block = model.blocks[0].model_copy(
-        update=dict(zip(PRIORS, np.exp(log_rates).tolist(), strict=True)) | keys
-    )
+    block = model.blocks[0].model_copy(update=dict(zip(PRIORS, np.exp(log_rates).tolist(), strict=True)) | keys)
     return model.model_copy(update={"months": months, "blocks": (block,)})
 
 
@@ -45,13 +43,7 @@ def incidence_from_planting(
 
 
 def counts_after(
-    model: AutomatonModel,
-    survey: Survey,
-    known: int,
-    ages: Sequence[int],
-    draws: Floats,
-    seed: int,
-    first: int,
+    model: AutomatonModel, survey: Survey, known: int, ages: Sequence[int], draws: Floats, seed: int, first: int
 ) -> Floats:
     """Diseased vines among those recorded in the later surveys, given the first `known`: one run for each draw."""
     history, random = (
@@ -68,8 +60,8 @@ def counts_after(
             history.sweep(rates, current, random)
         courses = history.courses(rates, history.field.onsets, random)[None]
         onward = _with(model, months[-1], draw, vine_age=ages[known - 1], field_map=drawn)
-        maps = run_plays(
-            onward, _IDLE, seed, range(first + k, first + k + 1), map_months=months, courses=[courses]
-        )[0].maps[0]
+        maps = run_plays(onward, _IDLE, seed, range(first + k, first + k + 1), map_months=months, courses=[courses])[
+            0
+        ].maps[0]
         counts.append((_showing(model, maps) & recorded).sum(axis=(1, 2)))
     return np.array(counts, dtype=float)

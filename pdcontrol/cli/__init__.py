@@ -8,24 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from pdcontrol.cli import (
-    calibrate,
-    compare,
-    game,
-    models,
-    optimize,
-    reproduce,
-    simulate,
-    solve,
-    survey,
-    sweep,
-)
+from pdcontrol.cli import calibrate, compare, game, models, optimize, reproduce, simulate, solve, survey, sweep
 from pdcontrol.errors import ComputationError, InputError, InputWarning
 from pdcontrol.version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in (models, solve, simulate, game, sweep, compare, survey, calibrate, optimize, reproduce):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
@@ -38,9 +25,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """The economics of insect-borne disease in vineyards. Start with `pdcontrol solve`."""
 

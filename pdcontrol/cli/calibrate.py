@@ -9,15 +9,12 @@ from pdcontrol.cli.running import assignments, run
 
 def command(
     file: options.SurveyFile,
-    model: Annotated[
-        str | None, Option(help="The model that gives every other key (default finger-lakes).")
-    ] = None,
+    model: Annotated[str | None, Option(help="The model that gives every other key (default finger-lakes).")] = None,
     method: Annotated[
         str | None, Option(metavar="symptoms|test", help="How diseased vines were told (default symptoms).")
     ] = None,
     vine_age: Annotated[
-        int | None,
-        Option(metavar="MONTHS", help=f"The vines' age at the first survey (default {defaults.VINE_AGE})."),
+        int | None, Option(metavar="MONTHS", help=f"The vines' age at the first survey (default {defaults.VINE_AGE}).")
     ] = None,
     until: Annotated[
         str | None, Option(metavar="YEAR", help="Fit up to this survey, and forecast the later ones.")

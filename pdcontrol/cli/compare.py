@@ -12,9 +12,7 @@ def command(
     scenarios: options.Scenarios = None,
     runs: Annotated[
         int | None,
-        Option(
-            help=f"Runs (default {defaults.TWIN_RUNS} for a stock model, {defaults.RUNS:,} for an automaton)."
-        ),
+        Option(help=f"Runs (default {defaults.TWIN_RUNS} for a stock model, {defaults.RUNS:,} for an automaton)."),
     ] = None,
     seed: options.Seed = None,
     steps_per_month: Annotated[

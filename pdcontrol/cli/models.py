@@ -20,10 +20,7 @@ def command(
 
     if name is None:
         documents = {each: read_document(path) for each, path in ready_made().items()}
-        rows = [
-            {"name": each, "kind": d["kind"], "description": d["description"]}
-            for each, d in documents.items()
-        ]
+        rows = [{"name": each, "kind": d["kind"], "description": d["description"]} for each, d in documents.items()]
         if as_json:
             typer.echo(json.dumps({"models": rows}))
             return
@@ -34,8 +31,7 @@ def command(
             "study": "Studies, for `pdcontrol sweep`",
         }
         tables = [
-            Table.of(title, [row for row in rows if row["kind"] == kind], columns)
-            for kind, title in titles.items()
+            Table.of(title, [row for row in rows if row["kind"] == kind], columns) for kind, title in titles.items()
         ]
         show(Page("Ready-made files", [], tables))
     elif (path := locate(name)) in ready_made().values() and not (changes or as_json):

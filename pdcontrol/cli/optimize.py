@@ -13,14 +13,4 @@ def command(
     out: options.Out = None,
 ) -> None:
     """Search for the best roguing and testing rule (default: finger-lakes)."""
-    run(
-        "optimize",
-        ("model", model),
-        changes,
-        as_json,
-        out,
-        runs=runs,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-    )
+    run("optimize", ("model", model), changes, as_json, out, runs=runs, seed=seed, jobs=jobs, scheduler=scheduler)

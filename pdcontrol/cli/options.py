@@ -9,22 +9,14 @@ from pdcontrol.api import defaults
 
 Model = Annotated[
     str | None,
-    Argument(
-        metavar="[MODEL]",
-        help="A ready-made name, a model file, or a run.json to repeat.",
-        show_default=False,
-    ),
+    Argument(metavar="[MODEL]", help="A ready-made name, a model file, or a run.json to repeat.", show_default=False),
 ]
 Changes = Annotated[
     list[str] | None,
-    Option(
-        "--set", metavar="KEY=VALUE", help="Change a key: kill_rate=0.05, or blocks.2.price=9000. Repeatable."
-    ),
+    Option("--set", metavar="KEY=VALUE", help="Change a key: kill_rate=0.05, or blocks.2.price=9000. Repeatable."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
-Out = Annotated[
-    Path | None, Option(metavar="DIR", help="Write tables, figures, report.html and run.json here.")
-]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write tables, figures, report.html and run.json here.")]
 Runs = Annotated[int | None, Option(help=f"Runs of each simulation (default {defaults.RUNS:,}).")]
 Seed = Annotated[int | None, Option(help=f"Seed of the random numbers (default {defaults.SEED}).")]
 Jobs = Annotated[int | None, Option(help="Processes to use (default: all cores).")]
@@ -33,19 +25,12 @@ Scenarios = Annotated[
     list[str] | None, Option("--scenario", help="planner, unilateral:BLOCK, no-control or nash. Repeatable.")
 ]
 Strategies = Annotated[
-    list[str] | None,
-    Option("--strategy", help="A strategy such as ImNS; for two blocks, ImNS/none. Repeatable."),
+    list[str] | None, Option("--strategy", help="A strategy such as ImNS; for two blocks, ImNS/none. Repeatable.")
 ]
-Tolerance = Annotated[
-    float | None, Option(help=f"Relative accuracy of NPV (default {defaults.TOLERANCE:g}).")
-]
-MaxIterations = Annotated[
-    int | None, Option(help=f"Limit for each run of IPOPT (default {defaults.MAX_ITERATIONS}).")
-]
+Tolerance = Annotated[float | None, Option(help=f"Relative accuracy of NPV (default {defaults.TOLERANCE:g}).")]
+MaxIterations = Annotated[int | None, Option(help=f"Limit for each run of IPOPT (default {defaults.MAX_ITERATIONS}).")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Limit for each solve.")]
-Power = Annotated[
-    float | None, Option(help=f"The first block's, from 0 to 1 (default {defaults.BARGAINING_POWER}).")
-]
+Power = Annotated[float | None, Option(help=f"The first block's, from 0 to 1 (default {defaults.BARGAINING_POWER}).")]
 
 SurveyFile = Annotated[str, Argument(metavar="FILE", help="A CSV or xlsx survey, or a run.json to repeat.")]
 Columns = Annotated[
@@ -54,11 +39,7 @@ Columns = Annotated[
 ]
 Codes = Annotated[
     list[str] | None,
-    Option(
-        "--code",
-        metavar="CODE=MEANING",
-        help="Read CODE as healthy, diseased, unrecorded or missing. Repeatable.",
-    ),
+    Option("--code", metavar="CODE=MEANING", help="Read CODE as healthy, diseased, unrecorded or missing. Repeatable."),
 ]
 Sheet = Annotated[str | None, Option(help="The one sheet of a workbook to read.")]
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="How to read a date such as 01/02/2024.")]

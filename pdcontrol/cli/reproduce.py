@@ -11,9 +11,7 @@ def command(
     studies: Annotated[
         list[str] | None, Argument(metavar="[STUDY]...", help="A paper, one of its studies, or a run.json.")
     ] = None,
-    quick: Annotated[
-        bool, Option("--quick", help=f"Use {defaults.QUICK_RUNS} runs and coarser grids.")
-    ] = False,
+    quick: Annotated[bool, Option("--quick", help=f"Use {defaults.QUICK_RUNS} runs.")] = False,
     runs: options.Runs = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
@@ -22,7 +20,7 @@ def command(
     out: options.Out = None,
 ) -> None:
     """Recompute the five papers' tables and figures, or the studies named."""
-    first, *others = studies or [None]  # a run.json stands alone
+    first, others = (studies[0], studies[1:]) if studies else (None, [])  # a run.json stands alone
     run(
         "reproduce",
         ("studies", first),

@@ -26,9 +26,7 @@ def _saved_options(source: str | None, command: str) -> dict[str, Any] | None:
     options, known = document.get("options"), inspect.signature(getattr(pdcontrol, command)).parameters
     # Where the work is sent and saved is for the command line to say, never for a file.
     if not isinstance(options, dict) or options.keys() - (known.keys() - {"jobs", "scheduler", "checkpoint"}):
-        raise InputError(
-            f"{source}: options is not what `pdcontrol {command}` saves. Give an unchanged run.json."
-        )
+        raise InputError(f"{source}: options is not what `pdcontrol {command}` saves. Give an unchanged run.json.")
     return options | ({"model": source} if document.get("model") else {})
 
 
@@ -46,9 +44,7 @@ def run(
     function, (first, value) = getattr(pdcontrol, command), source
     saved = _saved_options(value, command)
     options = saved or ({} if value is None else {first: value})
-    options |= {
-        name: each for name, each in given.items() if each is not None and each is not False and each != []
-    }
+    options |= {name: each for name, each in given.items() if each is not None and each is not False and each != []}
     if changes:
         parameters = inspect.signature(function).parameters
         if "changes" in parameters:

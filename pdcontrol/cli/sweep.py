@@ -9,20 +9,14 @@ from pdcontrol.cli.running import assignments, run
 def command(
     model: Annotated[str, Argument(metavar="MODEL", help="A model, a study, or a run.json to repeat.")],
     vary: Annotated[
-        list[str] | None,
-        Option(metavar="KEY=VALUES", help="KEY=START:STOP:COUNT or KEY=V1,V2,... Repeatable."),
+        list[str] | None, Option(metavar="KEY=VALUES", help="KEY=START:STOP:COUNT or KEY=V1,V2,... Repeatable.")
     ] = None,
     scenarios: options.Scenarios = None,
     strategies: options.Strategies = None,
-    game: Annotated[
-        bool, Option("--game", help="Play every pair of the strategies, and solve the game.")
-    ] = False,
-    elasticities: Annotated[
-        bool, Option("--elasticities", help="Give the elasticities of the planner's NPV.")
-    ] = False,
+    game: Annotated[bool, Option("--game", help="Play every pair of the strategies, and solve the game.")] = False,
+    elasticities: Annotated[bool, Option("--elasticities", help="Give the elasticities of the planner's NPV.")] = False,
     sobol: Annotated[
-        int | None,
-        Option(metavar="N", help="Give Sobol indices over --vary KEY=LOW:HIGH, from N base samples."),
+        int | None, Option(metavar="N", help="Give Sobol indices over --vary KEY=LOW:HIGH, from N base samples.")
     ] = None,
     runs: options.Runs = None,
     seed: options.Seed = None,

@@ -51,9 +51,7 @@ def assess(answer: Trajectory, tolerance: float, negligible: float, hold_control
     accuracy = Accuracy(error, float(replay.state_error.max()), float(replay.violation.max()), replay.restart)
     if not replay.worst <= path_tolerance:
         return Verdict(objective, accuracy, _pieces(blame, min(path_tolerance, blame.max()) / 3))
-    return Verdict(
-        objective, accuracy, None if error <= tolerance else _pieces(by_element, by_element.max() / 4)
-    )
+    return Verdict(objective, accuracy, None if error <= tolerance else _pieces(by_element, by_element.max() / 4))
 
 
 def _pieces(errors: Floats, allowed: float) -> Integers:
@@ -92,9 +90,7 @@ def _hamiltonian_gain(answer: Trajectory, rows: Floats, slope: Floats, curvature
     # Where the Hamiltonian is linear in a control, only the control's nearby range limits the step.
     padded = np.pad(answer.controls[:, :, : system.controls], ((1, 1), (0, 0), (0, 0)), mode="edge")
     reach = np.ptp(np.concatenate([padded[:-2], padded[1:-1], padded[2:]], axis=1), axis=1, keepdims=True)
-    room = np.where(
-        slope > 0, rows[:, :, chosen] - system.lower[chosen], system.upper[chosen] - rows[:, :, chosen]
-    )
+    room = np.where(slope > 0, rows[:, :, chosen] - system.lower[chosen], system.upper[chosen] - rows[:, :, chosen])
     curvature, slope = curvature.clip(0), np.abs(slope)
     newton = np.divide(slope, curvature, out=np.full(slope.shape, np.inf), where=curvature > 0)
     step = np.minimum(np.minimum(newton, room), reach)
@@ -119,9 +115,7 @@ class _Replay:
         violation = violation / np.abs(residuals).max(axis=0).clip(1.0)
         # A left edge belongs to the element before, and t = 0 to none.
         self.state_error, self.violation = (
-            np.nan_to_num(each.reshape(*rows.shape[:2], each.shape[1])[:, 1:], nan=1e30).max(
-                axis=(1, 2), initial=0.0
-            )
+            np.nan_to_num(each.reshape(*rows.shape[:2], each.shape[1])[:, 1:], nan=1e30).max(axis=(1, 2), initial=0.0)
             for each in (np.abs(found - claimed) / scale, violation)
         )
         self.restart, self.worst = restart, max(self.state_error.max(), self.violation.max())

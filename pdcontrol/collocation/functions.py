@@ -15,8 +15,8 @@ class Bound:
     def __init__(self, function: Any, rows: int, inputs: int, outputs: int) -> None:
         self.inputs, self.outputs = np.zeros((rows, inputs)), np.zeros((rows, outputs))
         self._buffer, self.run = function.buffer()
-        self._buffer.set_arg(0, memoryview(self.inputs.reshape(-1)))
-        self._buffer.set_res(0, memoryview(self.outputs.reshape(-1)))
+        self._buffer.set_arg(0, self.inputs.reshape(-1).data)
+        self._buffer.set_res(0, self.outputs.reshape(-1).data)
 
 
 class Rowwise:

@@ -21,19 +21,14 @@ _OPTIONS: dict[str, Any] = {
     "mu_strategy": "adaptive",
     "bound_relax_factor": RELAXATION,
     "mumps_pivot_order": 0,  # minimum degree suits banded matrices
+    # MUMPS's default scaling, by weighted matching, finds false singularities where states have died away.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 7,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
 _ROUGH: dict[str, Any] = {"tol": 1e-2, "compl_inf_tol": 1e-2, "constr_viol_tol": 1e-2}
-_CALLBACKS = (
-    "objective",
-    "gradient",
-    "constraints",
-    "jacobian",
-    "hessian",
-    "jacobianstructure",
-    "hessianstructure",
-)
+_CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian", "jacobianstructure", "hessianstructure")
 _ENDINGS = {
     1: ("acceptable", "IPOPT reached only an acceptable point, not an optimum. Check the model's scaling."),
     2: ("infeasible", "IPOPT found no point that meets the constraints. Look for two that conflict."),
@@ -57,14 +52,10 @@ class Optimiser:
         else:
             point = (x, *self.nlp.duals(start.multipliers))
         predicted = self._predictor.advance(point, options["tol"] / 2)
-        point, taken = self._ipopt(
-            predicted or point, options | _warm(1e-13 if predicted else 1e-6), deadline
-        )
+        point, taken = self._ipopt(predicted or point, options | _warm(1e-13 if predicted else 1e-6), deadline)
         return self.nlp.unpack(start, *point), rough + taken
 
-    def _ipopt(
-        self, start: tuple[Floats, ...], options: dict[str, Any], deadline: float
-    ) -> tuple[Iterate, int]:
+    def _ipopt(self, start: tuple[Floats, ...], options: dict[str, Any], deadline: float) -> tuple[Iterate, int]:
         nlp, iterations = self.nlp, 0
 
         def go_on(_mode: int, iteration: int, *_: float) -> bool:
@@ -87,6 +78,4 @@ class Optimiser:
 
 def _warm(push: float) -> dict[str, Any]:
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    return {"warm_start_init_point": "yes", "mu_init": max(push, 1e-9)} | {
-        f"warm_start_{p}": push for p in pushes
-    }
+    return {"warm_start_init_point": "yes", "mu_init": max(push, 1e-9)} | {f"warm_start_{p}": push for p in pushes}

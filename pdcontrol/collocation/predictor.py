@@ -52,11 +52,7 @@ class Predictor:
         """The Lagrangian's gradient, the rows, and the Jacobian's entries."""
         jacobian = np.append(self.nlp.jacobian(x), self._signs)
         gradient = self.nlp.gradient(x) + np.bincount(self._columns, jacobian * y[self._rows], len(x))
-        return (
-            gradient,
-            np.append(self.nlp.constraints(x), self._signs * x[self._bounded]) - self._limits,
-            jacobian,
-        )
+        return (gradient, np.append(self.nlp.constraints(x), self._signs * x[self._bounded]) - self._limits, jacobian)
 
     def _factorise(self, x: Floats, y: Floats, s: Floats, jacobian: Floats) -> None:
         diagonal = self._shift.copy()
@@ -71,11 +67,7 @@ class Predictor:
     def advance(self, start: Iterate, tolerance: float) -> Iterate | None:
         """A strict local minimum, to `tolerance`, if the steps reach one."""
         x, rows, lower, upper = start
-        y, unequal, count = (
-            np.concatenate([rows, lower[self._below], upper[self._above]]),
-            self._unequal,
-            len(x),
-        )
+        y, unequal, count = (np.concatenate([rows, lower[self._below], upper[self._above]]), self._unequal, len(x))
         gradient, c, _ = self._residuals(x, y)
         s, c[unequal] = -c[unequal], c[unequal].clip(0)
         distance = max(np.abs(gradient).max(), np.abs(c).max())
@@ -121,7 +113,7 @@ class Predictor:
 
 
 def _centred(s: Floats, z: Floats, mu: float) -> tuple[Floats, Floats]:
-    """Move each slack and its multiplier off zero, to a product of at least `mu`, so that a constraint can change sides."""
+    """Raise each slack and its multiplier to a product of at least `mu`, so that constraints can change sides."""
     floor = mu / np.maximum(s, z).clip(mu**0.5)
     return np.maximum(s, floor), np.maximum(z, floor)
 

@@ -51,9 +51,7 @@ class Problem:
     def __init__(self, model: Any, *, given: Collection[Key] = (), hold_controls: bool = False) -> None:
         system = self._system = System(model, given)
         self._hold_controls = hold_controls
-        self._optimiser = lru_cache(maxsize=6)(
-            lambda mesh: Optimiser(Transcription(system, mesh, hold_controls))
-        )
+        self._optimiser = lru_cache(maxsize=6)(lambda mesh: Optimiser(Transcription(system, mesh, hold_controls)))
 
     @property
     def parameters(self) -> dict[Key, float]:
@@ -73,11 +71,7 @@ class Problem:
         """The checked optimum, from a `guess` or warm from an earlier `start`. Anything less is an error."""
         settings, inputs = settings or Settings(), self._inputs(parameters, given)
         deadline = time.monotonic() + (math.inf if settings.time_limit is None else settings.time_limit)
-        options = {
-            "max_iter": settings.max_iterations,
-            "tol": min(1e-8, settings.tolerance / 10),
-            **settings.ipopt,
-        }
+        options = {"max_iter": settings.max_iterations, "tol": min(1e-8, settings.tolerance / 10), **settings.ipopt}
         mesh, iterations = self._with_marks(mesh or (start.mesh if start else None)), 0
         with _ONE_AT_A_TIME, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
             answer = start.trajectory if start else first_guess(self._system, mesh, inputs, guess or {})
@@ -86,9 +80,7 @@ class Problem:
                 iterations += taken
                 verdict = assess(answer, settings.tolerance, settings.negligible, self._hold_controls)
                 if verdict.pieces is None:
-                    return Solution(
-                        self._system.sense * verdict.objective, verdict.accuracy, iterations, answer
-                    )
+                    return Solution(self._system.sense * verdict.objective, verdict.accuracy, iterations, answer)
                 if verdict.pieces.sum() > settings.max_elements:
                     break
                 mesh = mesh.split(verdict.pieces)

@@ -41,9 +41,7 @@ class Equations:
             self._read_constraint(constraint)
         for integral in model.component_objects(dae.Integral):
             for indices in map(as_tuple, integral):
-                self.integrands[key_of(integral, indices)] = translate(
-                    translate.at_any_time(integral, indices)
-                )
+                self.integrands[key_of(integral, indices)] = translate(translate.at_any_time(integral, indices))
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"The model needs exactly one active Objective, and has {len(objectives)}.")
@@ -65,10 +63,11 @@ class Equations:
 
     def _read_constraint(self, constraint: Any) -> None:
         translate = self.symbols.translate
+        declared = dict(constraint.items())
         by_indices: dict[tuple[Any, ...], dict[Any, Any]] = {}
         for index in constraint.index_set() if constraint.is_indexed() else constraint:
             indices, time = translate.split(constraint, index)
-            by_indices.setdefault(indices, {})[time] = constraint[index] if index in constraint else None
+            by_indices.setdefault(indices, {})[time] = declared.get(index)
         for indices, by_time in by_indices.items():
             key = key_of(constraint, indices)
             active = {time: data for time, data in by_time.items() if data is not None and data.active}

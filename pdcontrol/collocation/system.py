@@ -76,9 +76,7 @@ class System:
         inputs = ca.vertcat(self._z, self._data)
         self.instant = Differentiated(self._z, self._data, outputs)
         chosen = list(range(self.states, self.states + self.controls))
-        slope, curvature = (
-            column(each[k] for k in chosen) for each in (self.instant.gradient, self.instant.curvature)
-        )
+        slope, curvature = (column(each[k] for k in chosen) for each in (self.instant.gradient, self.instant.curvature))
         self.stationarity = Rowwise(self.instant.with_multipliers, ca.vertcat(outputs, slope, curvature))
         self.levels = Rowwise(inputs, ca.vertcat(self._levels, stretch))
         self.coordinates = Rowwise(ca.vertcat(self._own, self._data), self._coordinates)

@@ -94,9 +94,7 @@ class Trajectory:
 
         old, new = self.multipliers, None
         if old is not None:
-            new = Multipliers(
-                carry(old.costates), carry(old.path), carry(old.lower), carry(old.upper), old.boundary
-            )
+            new = Multipliers(carry(old.costates), carry(old.path), carry(old.lower), carry(old.upper), old.boundary)
         return replace(moved, states=carry(self.states), controls=carry(self.controls), multipliers=new)
 
     def integrate(self, fractions: Floats, accuracy: float, *, restart: bool = False) -> Floats:
@@ -106,7 +104,7 @@ class Trajectory:
         """
         mesh, count = self.mesh, self.system.states
         bound = self.system.element_rates(mesh.degree)
-        inputs, outputs, run = bound.inputs[0], bound.outputs[0], bound.run
+        inputs, outputs, run = bound.inputs.ravel(), bound.outputs.ravel(), bound.run
         current = inputs[: count + 1]
 
         def rates(y: Floats, fraction: float) -> Floats:
@@ -130,9 +128,7 @@ class Trajectory:
                 if restart:
                     y[:count] = self.states[k, 0]
                 try:
-                    result[k] = odeint(
-                        rates, y, fractions, rtol=accuracy, atol=floor, tcrit=_END, mxstep=5000
-                    )
+                    result[k] = odeint(rates, y, fractions, rtol=accuracy, atol=floor, tcrit=_END, mxstep=5000)
                     y = result[k, -1].copy()
                 except ODEintWarning:
                     if not restart:
@@ -156,9 +152,7 @@ def first_guess(system: System, mesh: Mesh, inputs: Inputs, guess: Mapping[Key, 
     for k in np.flatnonzero(np.isfinite(start)):
         z[slice(1) if system.keys[k] in guess else slice(None), k] = start[k]
     support = degree * np.arange(len(mesh))[:, None] + np.arange(degree + 1)
-    return Trajectory(
-        system, mesh, inputs.parameters, z[support, :count], z[support[:, 1:], count:], inputs.on(mesh)
-    )
+    return Trajectory(system, mesh, inputs.parameters, z[support, :count], z[support[:, 1:], count:], inputs.on(mesh))
 
 
 def simulated(trajectory: Trajectory) -> Trajectory:

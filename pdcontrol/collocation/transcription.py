@@ -60,25 +60,19 @@ class Transcription:
         end_output, end_variable = system.boundary.jacobian_pattern
         self._cost, self._end_cost = output == 0, end_output == 0
         self._jacobian_factor = self._factor[:, output]
-        self._cost_columns = np.append(
-            at_nodes[:, variable[self._cost]], self._ends[end_variable[self._end_cost]]
-        )
+        self._cost_columns = np.append(at_nodes[:, variable[self._cost]], self._ends[end_variable[self._end_cost]])
         defect_rows = (first_row + np.arange(system.states)).reshape(len(mesh), mesh.degree, 1, -1)
         rows, columns, slopes = np.broadcast_arrays(
             defect_rows, self._state_columns[:, None], -mesh.rule.derivative[:, :, None]
         )
         self._slopes = slopes.ravel()
         self._jacobian_pattern = (
-            _joined(
-                rows, first_row + output[~self._cost] - 1, self._per_node + end_output[~self._end_cost] - 1
-            ),
+            _joined(rows, first_row + output[~self._cost] - 1, self._per_node + end_output[~self._end_cost] - 1),
             _joined(columns, at_nodes[:, variable[~self._cost]], self._ends[end_variable[~self._end_cost]]),
         )
         left, right = (
             _joined(at_nodes[:, inside], self._ends[end])
-            for inside, end in zip(
-                system.instant.hessian_pattern, system.boundary.hessian_pattern, strict=True
-            )
+            for inside, end in zip(system.instant.hessian_pattern, system.boundary.hessian_pattern, strict=True)
         )
         self._hessian_pattern = np.maximum(left, right), np.minimum(left, right)
 

@@ -40,9 +40,7 @@ def why_out_of_range(block: AutomatonBlock) -> list[str]:
 class Fronts:
     def __init__(self, block: AutomatonBlock) -> None:
         self.block, wait = block, undetectable_wait(block)
-        self.onset = monthly_chance(
-            np.array([block.latency_young, block.latency_mature, block.latency_old])
-        ).tolist()
+        self.onset = monthly_chance(np.array([block.latency_young, block.latency_mature, block.latency_old])).tolist()
         self.worsening = float(monthly_chance(block.moderate_months))
         self.revealing = 1 / (mean_of(wait) + 1)  # Eu → Ed, with the month that infection takes
         self.seeds = -math.log1p(-block.initial_infected)  # first clusters a cell, overlap allowed for
@@ -74,14 +72,8 @@ class Fronts:
 
     def flows(self, state: Mapping[str, Any], rogued: Any, tested: Any, before: Before) -> Flows:
         x, stages, across = SimpleNamespace(**state), self.stages, self.block.across_row_rate
-        healthy, eu, ed = (
-            [state[f"{name}_{j}"] for j in range(len(stages))] for name in ("healthy", "eu", "ed")
-        )
-        onset, revealing, followed = (
-            by_age_class(self.block, before, self.onset),
-            self.revealing,
-            rogued * tested,
-        )
+        healthy, eu, ed = ([state[f"{name}_{j}"] for j in range(len(stages))] for name in ("healthy", "eu", "ed"))
+        onset, revealing, followed = (by_age_class(self.block, before, self.onset), self.revealing, rogued * tested)
 
         untouched = math.e**-x.area
         touched, infective, clean = 1 - untouched, x.moderate + x.high, sum(healthy)
@@ -101,14 +93,10 @@ class Fronts:
         reinfection = exposed_sides * onsets / latent + sideways
         testing = followed * (2 - sources) * onsets
         test_rate, caught = testing / (clean + latent + _TINY), followed * replant_onset
-        positives = caught * x.original_ed + test_rate * sum(
-            s.bears * each for s, each in zip(stages, ed, strict=True)
-        )
+        positives = caught * x.original_ed + test_rate * sum(s.bears * each for s, each in zip(stages, ed, strict=True))
         replanting = rogued * onsets + positives
         sheltered = sum((1 - stage.bears) * each for stage, each in zip(stages, healthy, strict=True))
-        escapes = (
-            self.escape_at_planting * beside_source * replanting + self.escape_later * reinfection * sheltered
-        )
+        escapes = self.escape_at_planting * beside_source * replanting + self.escape_later * reinfection * sheltered
         front_merging, edge_merging = (
             each * later_fronts / (edges * fronts) for each in (advance / 2 + jumps, advance)
         )
@@ -121,8 +109,7 @@ class Fronts:
             + (replant_onset + sideways) * x.front_replant
             - (revealing + front_merging) * x.front_eu,
             "front_ed": revealing * x.front_eu - (onset + caught + front_merging) * x.front_ed,
-            "front_replant": caught * x.front_ed
-            - (replant_onset + sideways + front_merging) * x.front_replant,
+            "front_replant": caught * x.front_ed - (replant_onset + sideways + front_merging) * x.front_replant,
             "edge_eu": jumps + advance * (2 - later_fronts / fronts) - (revealing + edge_merging) * x.edge_eu,
             "edge_ed": revealing * x.edge_eu - (onset + caught + across * onset + edge_merging) * x.edge_ed,
             "edge_replant": (rogued * onset + caught) * x.edge_ed
@@ -137,11 +124,7 @@ class Fronts:
             "moderate": (1 - rogued) * onsets - self.worsening * x.moderate,
             "high": self.worsening * x.moderate + escapes,
         }
-        inflow = [
-            (1 - beside_source) * replanting,
-            beside_source * (1 - self.escape_at_planting) * replanting,
-            0.0,
-        ]
+        inflow = [(1 - beside_source) * replanting, beside_source * (1 - self.escape_at_planting) * replanting, 0.0]
         for j, stage in enumerate(stages):
             infected = reinfection * (1 - self.escape_later * (1 - stage.bears)) * healthy[j]
             rates[f"healthy_{j}"] = inflow[0] - (reinfection + stage.ageing) * healthy[j]

@@ -17,9 +17,7 @@ class MeanField:
 
     def __init__(self, block: AutomatonBlock) -> None:
         self.block, hidden = block, mean_of(undetectable_wait(block))
-        waits = np.array(
-            [block.latency_young, block.latency_mature, block.latency_old, block.moderate_months]
-        )
+        waits = np.array([block.latency_young, block.latency_mature, block.latency_old, block.moderate_months])
         fixed = 1 / (waits - [hidden, hidden, hidden, 0]).clip(1)  # rates with the same mean waits
         *self.onset, self.worsening = (fixed if block.timing == "fixed" else monthly_chance(waits)).tolist()
         self.revealing = 1 / (hidden + 1)
@@ -31,23 +29,18 @@ class MeanField:
         return empty | {"h_0": 1 - self.block.initial_infected, "eu_0": self.block.initial_infected}
 
     def flows(self, state: Mapping[str, Any], rogued: Any, tested: Any, before: Before) -> Flows:
-        block, stages = (
-            self.block,
-            (Stage(0.0, by_age_class(self.block, before, self.onset), 1), *self.replants),
-        )
+        block, stages = (self.block, (Stage(0.0, by_age_class(self.block, before, self.onset), 1), *self.replants))
         h, eu, ed, im, ih = ([state[f"{name}_{j}"] for j in range(len(stages))] for name in _STATES)
         exposed = [bool(stage.bears) or not block.protect_replants for stage in stages]  # to roguing
         due = sum(stage.onset * ed[j] for j, stage in enumerate(stages) if exposed[j])
         released = stages[2].ageing * im[2] if block.protect_replants else 0.0  # fall due as protection ends
         roguing, symptomatic = rogued * (due + released), sum(im) + sum(ih)
-        infective = (
-            symptomatic + (1 + block.response_lag) * rogued * due
-        )  # a rogued vine infects until it goes
+        infective = symptomatic + (1 + block.response_lag) * rogued * due  # a rogued vine infects until it goes
         infection = 2 * (block.within_row_rate + block.across_row_rate) * infective + block.outside_rate
         test_rate = 2 * tested * roguing
         replanting = roguing + test_rate * sum(each for j, each in enumerate(ed) if exposed[j])
 
-        rates, inflow = {}, [0.0 * replanting] * len(_STATES)
+        rates, inflow = dict[str, Any](), [0.0 * replanting] * len(_STATES)
         for j, stage in enumerate(stages):
             onsets, kept = stage.onset * ed[j], 1 - rogued if exposed[j] else 1.0
             changes = (

@@ -47,9 +47,7 @@ def cash(block: AutomatonBlock, flows: Flows, before: Before) -> Any:
 def by_age_class(block: AutomatonBlock, before: Before, values: Sequence[float]) -> Any:
     """An original vine's value now, of those for the young, the mature and the old."""
     young, mature, old = values
-    return before(
-        block.mature_age - block.vine_age, young, before(block.old_age - block.vine_age, mature, old)
-    )
+    return before(block.mature_age - block.vine_age, young, before(block.old_age - block.vine_age, mature, old))
 
 
 @dataclass(frozen=True)
@@ -65,12 +63,7 @@ def replant_stages(block: AutomatonBlock, young: float, mature: float) -> tuple[
     """Two stages before bearing, which narrow that wait's spread; then young and bearing; then mature."""
     sheltered = block.bearing_age + 1
     nonbearing = Stage(2 / sheltered, young, 0)
-    return (
-        nonbearing,
-        nonbearing,
-        Stage(1 / max(block.mature_age - sheltered, 1), young, 1),
-        Stage(0.0, mature, 1),
-    )
+    return (nonbearing, nonbearing, Stage(1 / max(block.mature_age - sheltered, 1), young, 1), Stage(0.0, mature, 1))
 
 
 def mean_of(chances: Any) -> float:

@@ -19,9 +19,7 @@ from pdcontrol.errors import ComputationError
 _DECISIONS = 100  # periods in which the controls are held: six months each in fifty years
 _MOVES = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))
 _NEAR_THE_GUESS = {"mu_strategy": "monotone", "mu_init": 1e-5, "bound_push": 1e-4, "bound_frac": 1e-4}
-_SETTINGS = Settings(
-    tolerance=1e-4, negligible=1.0, max_iterations=100, max_elements=400, ipopt=_NEAR_THE_GUESS
-)
+_SETTINGS = Settings(tolerance=1e-4, negligible=1.0, max_iterations=60, max_elements=600, ipopt=_NEAR_THE_GUESS)
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,7 @@ def _pyomo_model(model: AutomatonModel, ode: Ode) -> Any:
     switches = [age - block.vine_age for age in (block.bearing_age, block.mature_age, block.old_age)]
     periods = range(0, model.months, max(6, -(-model.months // _DECISIONS)))
     m = pyo.ConcreteModel()
-    m.t = dae.ContinuousSet(
-        initialize=sorted({*periods, *np.clip(switches, 0, model.months).tolist(), model.months})
-    )
+    m.t = dae.ContinuousSet(initialize=sorted({*periods, *np.clip(switches, 0, model.months).tolist(), model.months}))
     m.states = pyo.Set(initialize=list(ode.start))
     m.x = pyo.Var(m.states, m.t)
     m.dx = dae.DerivativeVar(m.x, wrt=m.t)
@@ -91,7 +87,7 @@ class OdeTwin:
 
     def simulate(self, stop_roguing: float, stop_testing: float) -> OdePath:
         values = self._problem.simulate(_until(stop_roguing, stop_testing), self._months)
-        return self._path(values, 1.0 * (self._months < stop_roguing), 1.0 * (self._months < stop_testing))
+        return self._path(values, *((self._months < stop).astype(float) for stop in (stop_roguing, stop_testing)))
 
     def _best_stops(self) -> tuple[float, float]:
         """The months to stop roguing and testing, by a coarse search and then a climb."""
@@ -122,9 +118,12 @@ class OdeTwin:
         mesh = Mesh(tuple(self._edges), degree)
         times = np.append(0.0, mesh.nodes)
         states = self._problem.simulate(controls, times)
-        guess = {key: partial(np.interp, xp=times, fp=path) for key, path in states.items()}
+        guess: dict[Key, Any] = {key: partial(np.interp, xp=times, fp=path) for key, path in states.items()}
         return self._problem.solve(_SETTINGS, mesh=mesh, guess=guess | controls)
 
 
 def _until(stop_roguing: float, stop_testing: float) -> dict[Key, Path]:
-    return {"rogued": lambda t: 1.0 * (t <= stop_roguing), "tested": lambda t: 1.0 * (t <= stop_testing)}
+    return {
+        "rogued": lambda t: (t <= stop_roguing).astype(float),
+        "tested": lambda t: (t <= stop_testing).astype(float),
+    }

@@ -13,12 +13,7 @@ from pdcontrol.stocks.equations import full_revenue, profit, salvage
 from pdcontrol.stocks.landscape import by_block, dispersal_matrix
 from pdcontrol.stocks.scenarios import Equilibrium
 
-WELL_MIXED, RIPARIAN, FIXED_AGE, FEW_INSECTS = VARIANTS = (
-    "well-mixed",
-    "riparian",
-    "fixed-age",
-    "few-insects",
-)
+WELL_MIXED, RIPARIAN, FIXED_AGE, FEW_INSECTS = VARIANTS = ("well-mixed", "riparian", "fixed-age", "few-insects")
 _MANY_INSECTS = 1e6  # a capacity at which chance in births and deaths no longer shows
 _PATCHES = 3  # along each side of a riparian block
 _POINTS_KEPT = 101
@@ -43,9 +38,7 @@ class Schedule:
         )
         planted = np.column_stack([each["nonbearing"] + each["bearing"] for each in edges])
         first = (np.array([each[name][0] for each in edges]) for name in ("bearing", "planting"))
-        return cls(
-            years, np.column_stack([each["treatment"] for each in middles]), planted.clip(max=1), *first
-        )
+        return cls(years, np.column_stack([each["treatment"] for each in middles]), planted.clip(max=1), *first)
 
     @property
     def kept(self) -> Integers:
@@ -61,20 +54,14 @@ class TwinRuns:
 
 
 def spaces(model: StockModel) -> Integers:
-    return np.asarray(
-        (by_block(model, "acres") * by_block(model, "vines_per_acre")).round().clip(1).astype(int)
-    )
+    return np.asarray((by_block(model, "acres") * by_block(model, "vines_per_acre")).round().clip(1).astype(int))
 
 
 def _habitat(model: StockModel, variant: str, dt: float) -> Habitat:
     """A riparian block is a square of patches. Habitat halves with each row of them from the river."""
     side, delta = _PATCHES if variant == RIPARIAN else 1, dispersal_matrix(model)
     whole = by_block(model, "carrying_capacity")
-    whole = (
-        whole
-        if variant == FEW_INSECTS
-        else whole * max(1.0, min(_MANY_INSECTS / whole.min(), 1e13 / whole.max()))
-    )
+    whole = whole if variant == FEW_INSECTS else whole * max(1.0, min(_MANY_INSECTS / whole.min(), 1e13 / whole.max()))
     number = np.arange(len(whole) * side**2).reshape(-1, side, side)
     richness, block = 0.5 ** np.arange(side), np.repeat(np.arange(len(whole)), side**2)
     capacity = (whole[:, None, None] * richness[:, None] / richness.sum() / side * np.ones(side)).ravel()
@@ -89,17 +76,13 @@ def _habitat(model: StockModel, variant: str, dt: float) -> Habitat:
             for one, other in itertools.chain(*(itertools.pairwise(line) for line in lines)):
                 # Insects are slower to leave better habitat, which keeps the block's capacity what it was.
                 for start, end in ((one, other), (other, one)):
-                    hops.append(
-                        (start, end, side * between.max() * min(1.0, capacity[end] / capacity[start]))
-                    )
+                    hops.append((start, end, side * between.max() * min(1.0, capacity[end] / capacity[start])))
     hops.sort()
     gain, growth = delta.sum(axis=0)[block], by_block(model, "growth_rate")[block]
     births, deaths = (growth + gain.clip(0)) * dt, (-gain).clip(0) * dt
     places = np.array([hop[:2] for hop in hops], dtype=int).reshape(-1, 2)
     chances = _hop_chances(places[:, 0], np.array([hop[2] for hop in hops]) * dt)
-    return Habitat(
-        block, capacity, growth * dt / capacity, births, deaths, places, chances, side**2 / whole[block]
-    )
+    return Habitat(block, capacity, growth * dt / capacity, births, deaths, places, chances, side**2 / whole[block])
 
 
 def _hop_chances(origins: Integers, rates: Floats) -> Floats:
@@ -119,22 +102,13 @@ def _grove(model: StockModel, variant: str, dt: float) -> Grove:
     side, counts, patch = _PATCHES if variant == RIPARIAN else 1, spaces(model), []
     for k, count in enumerate(counts.tolist()):
         space = np.arange(count)
-        patch.append(
-            k * side**2 + space * side // count * side + space % _width(count) * side // _width(count)
-        )
+        patch.append(k * side**2 + space * side // count * side + space % _width(count) * side // _width(count))
     mu, *rates = (
-        by_block(model, key) * dt
-        for key in ("maturation_rate", "death_rate", "damage_nonbearing", "damage_bearing")
+        by_block(model, key) * dt for key in ("maturation_rate", "death_rate", "damage_nonbearing", "damage_bearing")
     )
     delay = (1 / mu).round().clip(1, 1e9).astype(int) * (variant == FIXED_AGE)
     return Grove(
-        np.append(0, counts.cumsum()),
-        np.concatenate(patch),
-        mu * (delay == 0),
-        rates[0],
-        rates[1],
-        rates[2],
-        delay,
+        np.append(0, counts.cumsum()), np.concatenate(patch), mu * (delay == 0), rates[0], rates[1], rates[2], delay
     )
 
 
@@ -147,9 +121,7 @@ def _first_state(
         np.zeros(len(model.blocks), dtype=np.int64),
     )
     for k, (first, end) in enumerate(itertools.pairwise(grove.bounds)):
-        bearing, planted = (
-            round(share * (end - first)) for share in (plan.first_bearing[k], plan.planted[0, k])
-        )
+        bearing, planted = (round(share * (end - first)) for share in (plan.first_bearing[k], plan.planted[0, k]))
         order, counts[k] = (
             first + random.permutation(end - first),
             (end - first - planted, planted - bearing, bearing),
@@ -172,16 +144,8 @@ def _npv(model: StockModel, plan: Schedule, shares: Floats) -> Floats:
         bearing, planting = shares[:, k, 2], shares[1:, k, 3] / dt
         # Squaring one step's planting would charge for the noise of single vines. Two steps' noise is independent.
         squared = planting * np.append(plan.first_planting[k], planting[:-1])
-        costs = (
-            block.vines_per_acre,
-            block.treatment_cost,
-            block.treatment_cost_quadratic,
-            block.planting_cost,
-            0.0,
-        )
-        flow = profit(
-            full_revenue(block) * (bearing[1:] + bearing[:-1]) / 2, plan.treatment[:, k], planting, *costs
-        )
+        costs = (block.vines_per_acre, block.treatment_cost, block.treatment_cost_quadratic, block.planting_cost, 0.0)
+        flow = profit(full_revenue(block) * (bearing[1:] + bearing[:-1]) / 2, plan.treatment[:, k], planting, *costs)
         flow -= block.vines_per_acre * block.planting_cost_quadratic * squared
         values.append(discount @ flow + salvage(model, block, bearing[-1]))
     return np.array(values)

@@ -75,18 +75,14 @@ def _become(grove: Grove, state: State, block: int, space: int, new: int) -> Non
 
 
 @called
-def _mature_and_die(
-    random: np.random.Generator, habitat: Habitat, grove: Grove, state: State, block: int
-) -> None:
+def _mature_and_die(random: np.random.Generator, habitat: Habitat, grove: Grove, state: State, block: int) -> None:
     """Skip from one candidate space to the next at the highest chance of a change, and thin the candidates."""
     worst = 0.0
     for patch in range(len(state.insects)):
         if habitat.block[patch] == block:
             worst = max(worst, state.insects[patch] * habitat.per_insect[patch])
     mu, eta = grove.maturation[block], grove.death[block]
-    ceiling = max(
-        mu + grove.damage_nonbearing[block] * worst, eta + grove.damage_bearing[block] * worst, 1e-12
-    )
+    ceiling = max(mu + grove.damage_nonbearing[block] * worst, eta + grove.damage_bearing[block] * worst, 1e-12)
     candidate, space = -math.expm1(-ceiling), grove.bounds[block] - 1
     while True:
         space += 1 + int(random.standard_exponential() / ceiling)

@@ -23,9 +23,7 @@ class AutomatonBlock(Frozen):
     across_row_rate: float = key("β, the same from an adjacent row", "a month", ge=0, le=_MOST_RATE)
     outside_rate: float = key("hazard of infection from outside", "a month", 0.0, ge=0, le=_MOST_RATE)
     dispersal_exponent: float = key("γ, decay by row of spread into this block", "", 3.0, ge=0, le=50)
-    source_weighting: Literal["normalized", "unnormalized"] = key(
-        "of this block's rows as a source", "", "normalized"
-    )
+    source_weighting: Literal["normalized", "unnormalized"] = key("of this block's rows as a source", "", "normalized")
     emits: bool = key("whether this block infects the other", "", True)
 
     timing: Literal["hazard", "fixed"] = key("whether latency and the moderate stage are random")
@@ -75,22 +73,14 @@ class AutomatonBlock(Frozen):
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         if self.vines > MOST_VINES:
-            raise ValueError(
-                f"rows × vines_per_row is {self.vines:,}, and the limit is {MOST_VINES:,}. Lower one."
-            )
+            raise ValueError(f"rows × vines_per_row is {self.vines:,}, and the limit is {MOST_VINES:,}. Lower one.")
         if not self.undetectable_min <= self.undetectable_mode <= self.undetectable_max:
-            raise ValueError(
-                "undetectable_min, undetectable_mode and undetectable_max must not fall. Reorder them."
-            )
+            raise ValueError("undetectable_min, undetectable_mode and undetectable_max must not fall. Reorder them.")
         if self.mature_age > self.old_age:
             raise ValueError("mature_age is above old_age. Lower it.")
         if self.field_map is not None:
-            if len(self.field_map) != self.rows or any(
-                len(row) != self.vines_per_row for row in self.field_map
-            ):
-                raise ValueError(
-                    "the field map does not have `rows` rows of `vines_per_row`. Leave those two out."
-                )
+            if len(self.field_map) != self.rows or any(len(row) != self.vines_per_row for row in self.field_map):
+                raise ValueError("the field map does not have `rows` rows of `vines_per_row`. Leave those two out.")
             if set("".join(self.field_map)) - set(".#?x"):
                 raise ValueError("field_map holds an unknown character. Use only . # ? and x.")
             if self.vine_age == 0:

@@ -65,9 +65,7 @@ class Draft:
         if not rest:
             return None, head.lower()
         if head.lower() != "blocks" or not block:
-            raise InputError(
-                f"{where}: {shown(path)} is not a key. Write KEY, or blocks.NAME.KEY for one block."
-            )
+            raise InputError(f"{where}: {shown(path)} is not a key. Write KEY, or blocks.NAME.KEY for one block.")
         names = [each_block.get("name", each) for each, each_block in self.blocks.items()]
         known = {str(k + 1): each for k, each in enumerate(self.blocks)}
         known |= {new.lower(): old for old, new in zip(self.blocks, names, strict=True)}
@@ -87,16 +85,12 @@ class Draft:
 
     def _set_in_block(self, name: str, table: Mapping[str, Any], where: str, folder: Path) -> None:
         if whole := [each for each in table if each in self.kind.settings.model_fields]:
-            raise InputError(
-                f"{where}: {whole[0]} belongs to the whole model. Set it at the top, above any block."
-            )
+            raise InputError(f"{where}: {whole[0]} belongs to the whole model. Set it at the top, above any block.")
         self.blocks[name] |= _with_survey(checked_table(table, where, self.kind.block), folder)
 
     def build(self, where: str) -> Model:
         remedy = f'Add it, or start from a full model with extends = "{self.kind.example}".'
-        settings = {
-            name: value for name, value in self.shared.items() if name in self.kind.settings.model_fields
-        }
+        settings = {name: value for name, value in self.shared.items() if name in self.kind.settings.model_fields}
         defaults = {name: value for name, value in self.shared.items() if name not in settings}
         if not self.blocks:
             raise InputError(f"{where} has no blocks. Add a [[blocks]] entry with a name.")

@@ -56,10 +56,7 @@ def allowed(schema: type[Frozen], name: str) -> str:
     if field.annotation is bool:
         return "true or false"
     limits = {
-        side: getattr(each, side)
-        for each in field.metadata
-        for side in ("ge", "gt", "le")
-        if hasattr(each, side)
+        side: getattr(each, side) for each in field.metadata for side in ("ge", "gt", "le") if hasattr(each, side)
     }
     if "le" not in limits:
         return "text of up to 60 printable characters, without /" if name == "name" else "text"
@@ -71,7 +68,7 @@ def allowed(schema: type[Frozen], name: str) -> str:
 @cache
 def _adapter(schema: type[Frozen], name: str) -> TypeAdapter[Any]:
     field: Any = schema.model_fields[name]
-    kind = Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation  # type: ignore[valid-type]
+    kind: Any = Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation
     return TypeAdapter(kind, config=_FINITE)
 
 

@@ -36,9 +36,7 @@ def load_kind(source: ModelSource, wanted: type[_Wanted], command: str) -> _Want
     model = load(source)
     if not isinstance(model, wanted):
         needs, instead = ("a stock", "simulate") if wanted is StockModel else ("an automaton", "solve")
-        raise InputError(
-            f'{command} needs {needs} model, and this one is of kind "{model.kind}". Try {instead}.'
-        )
+        raise InputError(f'{command} needs {needs} model, and this one is of kind "{model.kind}". Try {instead}.')
     return model
 
 
@@ -60,9 +58,7 @@ def _layered(raw: Any, where: str, folder: Path, children: tuple[Path, ...]) -> 
     check_format(document.pop("format", FORMAT), where)
     if "command" in document and "versions" in document:  # a saved run
         if document.get("model") is None:
-            raise InputError(
-                f"{where} is a run of {shown(document['command'])}, which has no model. Give a model."
-            )
+            raise InputError(f"{where} is a run of {shown(document['command'])}, which has no model. Give a model.")
         return _layered(document["model"], where, folder, children)
     kind, parent = document.pop("kind", None), document.pop("extends", None)
     document.pop("description", None)
@@ -72,7 +68,7 @@ def _layered(raw: Any, where: str, folder: Path, children: tuple[Path, ...]) -> 
     if (kind is not None or parent is None) and not (isinstance(kind, str) and kind in KINDS):
         problem = "is missing" if kind is None else f"is {shown(kind)}"
         raise InputError(f'{where}: kind {problem}. Give "stocks" or "automaton".')
-    draft = Draft(KINDS[kind]) if parent is None else _parent(parent, where, folder, children)
+    draft = Draft(KINDS[str(kind)]) if parent is None else _parent(parent, where, folder, children)
     if kind is not None and draft.kind is not KINDS[kind]:
         raise InputError(f'{where}: kind is "{kind}", but {shown(parent)} is of the other kind. Change one.')
     draft.lay(document, where, folder)
@@ -85,9 +81,7 @@ def _parent(name: Any, where: str, folder: Path, children: tuple[Path, ...]) -> 
     except InputError as error:
         raise InputError(f"{where}: extends: {error}") from None
     if path.resolve() in children:
-        raise InputError(
-            f"{where}: extends leads back to {path}, so the model extends itself. Break the loop."
-        )
+        raise InputError(f"{where}: extends leads back to {path}, so the model extends itself. Break the loop.")
     if len(children) > MOST_EXTENDS:
         raise InputError(f"{where}: extends goes more than {MOST_EXTENDS} files deep. Merge some.")
     return _layered(read_document(path), str(path), path.parent, (*children, path.resolve()))

@@ -39,16 +39,12 @@ def read_document(path: Path) -> dict[str, Any]:
     is_json = path.suffix.lower() == ".json"
     text = read_text(path, RUN_LIMIT if is_json else MODEL_LIMIT)
     language = "JSON" if is_json else "TOML"
-    if not is_json and any(
-        line.partition("=")[0].count(".") > 50 for line in text.splitlines() if "#" not in line[:1]
-    ):
+    if not is_json and any(line.partition("=")[0].count(".") > 50 for line in text.splitlines() if "#" not in line[:1]):
         raise InputError(f"{path} is nested too deeply to be a model file. Check that it is the right file.")
     try:
         document = json.loads(text) if is_json else tomllib.loads(text)
     except RecursionError:
-        raise InputError(
-            f"{path} is nested too deeply to be a model file. Check that it is the right file."
-        ) from None
+        raise InputError(f"{path} is nested too deeply to be a model file. Check that it is the right file.") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid {language}: {str(error)[:150]}. Correct it there.") from None
     if not isinstance(document, dict):

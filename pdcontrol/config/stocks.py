@@ -66,16 +66,12 @@ class StockModel(StockSettings):
         if count > MOST_BLOCKS:
             raise ValueError(f"there are {count} blocks, and the limit is {MOST_BLOCKS}. Merge some.")
         if self.salvage == "revenue" and self.discount_rate == 0:
-            raise ValueError(
-                'discount_rate is 0, which makes the salvage value endless. Set salvage = "none".'
-            )
+            raise ValueError('discount_rate is 0, which makes the salvage value endless. Set salvage = "none".')
         if isinstance(self.dispersal, tuple):
             if len(self.dispersal) != count or any(len(row) != count for row in self.dispersal):
                 raise ValueError(f"dispersal must have {count} rows of {count} rates, one for each block.")
             if any(rate < 0 for i, row in enumerate(self.dispersal) for j, rate in enumerate(row) if i != j):
-                raise ValueError(
-                    "dispersal has a negative rate off its diagonal. Only the diagonal may be below 0."
-                )
+                raise ValueError("dispersal has a negative rate off its diagonal. Only the diagonal may be below 0.")
         return self
 
     @property

@@ -33,9 +33,7 @@ class Strategy(Frozen):
     block_test_month: int | None = key(
         "when every vine without symptoms is tested", "month", None, ge=0, le=MOST_MONTHS
     )
-    block_test_every: int = key(
-        "wait until that test is repeated; 0 for never", "months", 0, ge=0, le=MOST_MONTHS
-    )
+    block_test_every: int = key("wait until that test is repeated; 0 for never", "months", 0, ge=0, le=MOST_MONTHS)
     start_month: int = key("the first month of roguing and testing", "month", 0, ge=0, le=MOST_MONTHS)
     stop_month: int | None = key("the first month without any", "month", None, ge=0, le=MOST_MONTHS)
     firebreak_rows: int = key("rows at the border removed for good", "rows", 0, ge=0, le=MOST_ROWS)
@@ -50,9 +48,7 @@ class Strategy(Frozen):
         if self.follow and not tests_ring:
             raise ValueError("follow needs neighbours to test. Add test_along, or NS in a name.")
         if self.block_test_every and self.block_test_month is None:
-            raise ValueError(
-                "a repeated block test needs a first one. Add block_test_month, or +block in a name."
-            )
+            raise ValueError("a repeated block test needs a first one. Add block_test_month, or +block in a name.")
         if self.stop_month is not None and self.stop_month < self.start_month:
             raise ValueError("it stops before it starts. Make the stop month the later one.")
         return self
@@ -81,13 +77,9 @@ def parse_strategy(text: str, rows: int, own: Iterable[Strategy] = ()) -> Strate
         if (values := _parse_base(base, rows)) is None:
             names = ["none", *PUBLISHED, "1Col", "Exit", *(each.name for each in by_name.values())]
             raise InputError(f"{where} is not known. {nearest(base, names)}")
-        strategy = built(
-            Strategy, checked_table(_with_additions(values, additions, where), where, Strategy), where
-        )
+        strategy = built(Strategy, checked_table(_with_additions(values, additions, where), where, Strategy), where)
     if strategy.firebreak_rows > rows:
-        raise InputError(
-            f"{where} removes {strategy.firebreak_rows} rows of {rows}. Use at most {rows}Col, or Exit."
-        )
+        raise InputError(f"{where} removes {strategy.firebreak_rows} rows of {rows}. Use at most {rows}Col, or Exit.")
     return strategy
 
 
@@ -104,13 +96,7 @@ def _parse_base(base: str, rows: int) -> dict[str, Any] | None:
     along, across = (int(part[2:] or 1) if part else 0 for part in (found["ns"], found["ew"]))
     ring = "".join(f"{side}{n if n > 1 else ''}" for side, n in (("NS", along), ("EW", across)) if n)
     name = target + age.upper() + ("-" if age and ring else "") + ring
-    return {
-        "name": name,
-        "target": target,
-        "age": _AGES.get(age, "any"),
-        "test_along": along,
-        "test_across": across,
-    }
+    return {"name": name, "target": target, "age": _AGES.get(age, "any"), "test_along": along, "test_across": across}
 
 
 def _with_additions(values: dict[str, Any], additions: list[str], where: str) -> dict[str, Any]:
@@ -121,9 +107,7 @@ def _with_additions(values: dict[str, Any], additions: list[str], where: str) ->
         if word not in _ADDITIONS:
             raise InputError(f"{where}: {shown('+' + addition)} is not known. {nearest(word, _ADDITIONS)}")
         if word in given or len(number) > 6 or (word == "follow") == bool(number):
-            raise InputError(
-                f"{where}: write +{word}{'' if word == 'follow' else '12, with your number,'} once."
-            )
+            raise InputError(f"{where}: write +{word}{'' if word == 'follow' else '12, with your number,'} once.")
         given[word] = number and str(int(number))
     name = values["name"] + "".join(f"+{word}{given[word]}" for word in _ADDITIONS if word in given)
     return values | {_ADDITIONS[word]: int(n) if n else True for word, n in given.items()} | {"name": name}

@@ -30,14 +30,11 @@ _KEYS: dict[str, tuple[type | tuple[type, ...], str]] = {
 
 def dotted(table: Any, where: str) -> dict[str, Any]:
     """TOML reads blocks.2.price as nested tables. Put such keys together again."""
-    flat = {}
-    for name, value in normalised(table, where).items() if not isinstance(table, Mapping) else table.items():
+    flat: dict[str, Any] = {}
+    for name, value in (table if isinstance(table, Mapping) else normalised(table, where)).items():
         if str(name).lower() == "blocks" and isinstance(value, Mapping):
             for block, own in value.items():
-                flat |= {
-                    f"blocks.{block}.{key}": each
-                    for key, each in normalised(own, f"{where}, {block}").items()
-                }
+                flat |= {f"blocks.{block}.{key}": each for key, each in normalised(own, f"{where}, {block}").items()}
         else:
             flat[str(name)] = value
     return flat

@@ -60,9 +60,7 @@ def staged(folder: Path, command: str) -> Iterator[Path]:
         earlier = {Path(str(name)).name for name in saved_run(folder).get("files", ())}
         names = {path.name for path in Path(scratch).iterdir()} - {RUN_FILE}
         if foreign := sorted(name for name in names - earlier if (folder / name).exists()):
-            raise InputError(
-                f"{folder / foreign[0]} is not from an earlier run. Move it, or choose another folder."
-            )
+            raise InputError(f"{folder / foreign[0]} is not from an earlier run. Move it, or choose another folder.")
         # run.json goes first: it lists the files as ours, so an interrupted move can be done again.
         for name in [RUN_FILE, *names]:
             os.replace(Path(scratch, name), folder / name)  # noqa: PTH105

@@ -8,9 +8,7 @@ from pdcontrol.errors import InputError, shown
 
 _DECORATION = re.compile(r"[\s$€£%'’]")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_WITH_POINT = re.compile(
-    r"[+-]?(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+|(?=\.[0-9]))(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?"
-)
+_WITH_POINT = re.compile(r"[+-]?(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+|(?=\.[0-9]))(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
 _SWAP = str.maketrans(".,", ",.")
 
 
@@ -30,13 +28,9 @@ def parse_numbers(cells: Sequence[tuple[str, str]], delimiter: str) -> list[floa
         if not looks_numeric(text):
             raise InputError(f"{where}: {shown(text)} is not a finite number. Correct it.")
     plain = [_bare(text) for text, _ in cells]
-    point, comma = (
-        all(_WITH_POINT.fullmatch(each.translate(swap)) for each in plain) for swap in ({}, _SWAP)
-    )
+    point, comma = (all(_WITH_POINT.fullmatch(each.translate(swap)) for each in plain) for swap in ({}, _SWAP))
     if not (point or comma):
-        text, where = next(
-            cell for cell, each in zip(cells, plain, strict=True) if not _WITH_POINT.fullmatch(each)
-        )
+        text, where = next(cell for cell, each in zip(cells, plain, strict=True) if not _WITH_POINT.fullmatch(each))
         raise InputError(f"{where}: {shown(text)} has a decimal comma, and others a point. Use one of them.")
     if point and comma and delimiter != ",":
         for (text, where), each in zip(cells, plain, strict=True):

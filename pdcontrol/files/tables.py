@@ -49,11 +49,7 @@ def read_sheets(path: Path, only: str | None = None) -> list[Sheet]:
     data = read_bytes(path, TABLE_LIMIT)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
-    sheets = (
-        _workbook(data, path, only)
-        if data.startswith(b"PK\x03\x04")
-        else [_delimited(decode(data, path), path)]
-    )
+    sheets = _workbook(data, path, only) if data.startswith(b"PK\x03\x04") else [_delimited(decode(data, path), path)]
     if not (filled := [sheet for sheet in sheets if sheet.lines]):
         raise InputError(f"{path} is empty. Check that it was saved.")
     return filled
@@ -102,23 +98,13 @@ def _workbook(data: bytes, path: Path, only: str | None) -> list[Sheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [name for name in book.sheet_names if only is None or name.casefold() == only.casefold()]
         grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (
-        CalamineError,
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        NotImplementedError,
-        RuntimeError,
-    ):
+    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, NotImplementedError, RuntimeError):
         raise InputError(f"{path} is damaged, or is not an xlsx workbook. Save it again.") from None
     if only is not None and not names:
         raise InputError(f"{path} has no sheet {shown(only)}. {nearest(only, book.sheet_names)}")
     sheets = []
     for name, grid in grids.items():
-        sheets.append(
-            Sheet(f"{path}, sheet {shown(name)}" if len(book.sheet_names) > 1 else str(path), name, [])
-        )
+        sheets.append(Sheet(f"{path}, sheet {shown(name)}" if len(book.sheet_names) > 1 else str(path), name, []))
         for number, row in enumerate(grid, 1):
             _add(sheets[-1].lines, number, [_as_text(value) for value in row])
     return sheets
@@ -136,9 +122,7 @@ def _check_extent(data: bytes, path: Path) -> None:
                 width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters)))
                 too_large |= width * max(int(row) for _, row in places) > MOST_TABLE_CELLS
     if too_large:
-        raise InputError(
-            f"{path} spans more than {MOST_TABLE_CELLS:,} cells or 200 MB. Delete what is not needed."
-        )
+        raise InputError(f"{path} spans more than {MOST_TABLE_CELLS:,} cells or 200 MB. Delete what is not needed.")
 
 
 def _as_text(value: Any) -> str:

@@ -47,9 +47,7 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
         if "\0" not in text:
-            message = (
-                f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
-            )
+            message = f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
             warnings.warn(message, InputWarning, stacklevel=2)
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is cut short. Save it again as UTF-8 text.")

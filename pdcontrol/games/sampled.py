@@ -31,34 +31,34 @@ class SampledGame:
     runs: Mapping[Cell, Floats]
 
     def means(self) -> Floats:
-        return np.array([self.runs[cell].mean(axis=0) for cell in np.ndindex(self.shape)]).reshape(
-            *self.shape, 2
-        )
+        return np.array([self.runs[cell].mean(axis=0) for cell in np.ndindex(self.shape)]).reshape(*self.shape, 2)
 
     def standard_errors(self) -> Floats:
         cells = [self.runs[cell] for cell in np.ndindex(self.shape)]
-        return np.array([each.std(axis=0, ddof=1) / len(each) ** 0.5 for each in cells]).reshape(
-            *self.shape, 2
-        )
+        return np.array([each.std(axis=0, ddof=1) / len(each) ** 0.5 for each in cells]).reshape(*self.shape, 2)
+
+    def played(self, cell: Cell | None, mixes: tuple[Floats, Floats] | None) -> Floats:
+        """The payoffs by run of one cell, or without one, of mixed strategies on the runs that their cells share."""
+        if cell is not None:
+            return self.runs[cell]
+        assert mixes is not None
+        weights = {at: weight for at in self.runs if (weight := mixes[0][at[0]] * mixes[1][at[1]]) > 1e-12}
+        shared = min(len(self.runs[at]) for at in weights)
+        return np.asarray(sum(weight * self.runs[at][:shared] for at, weight in weights.items()))
 
     def _rivals(self, cells: list[Cell], weights: Floats) -> list[Cell]:
         """The cells whose weighted payoff is not clearly below the best one's, run by run."""
         values = {cell: self.runs[cell] @ weights for cell in cells}
         best = max(values.values(), key=lambda each: float(each.mean()))
         gaps = {cell: best[: len(own)] - own[: len(best)] for cell, own in values.items()}
-        return [
-            cell for cell, gap in gaps.items() if gap.mean() <= _DOUBT * gap.std(ddof=1) / len(gap) ** 0.5
-        ]
+        return [cell for cell, gap in gaps.items() if gap.mean() <= _DOUBT * gap.std(ddof=1) / len(gap) ** 0.5]
 
     def contenders(self) -> set[Cell]:
         """The cells that could be an outcome, and the replies that could upset them."""
         cells: list[Cell] = [(i, j) for i in range(self.shape[0]) for j in range(self.shape[1])]
         means, errors = self.means(), self.standard_errors()
         replies = [  # replies[k][c]: what player k might answer to the other's choice c
-            [
-                self._rivals([cell for cell in cells if cell[1 - k] == c], np.eye(2)[k])
-                for c in range(self.shape[1 - k])
-            ]
+            [self._rivals([cell for cell in cells if cell[1 - k] == c], np.eye(2)[k]) for c in range(self.shape[1 - k])]
             for k in (0, 1)
         ]
         keep = set(self._rivals(cells, np.ones(2)))

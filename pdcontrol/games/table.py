@@ -53,10 +53,7 @@ def solve_table(table: PayoffTable, power: float, fallback: Cell | None = None) 
     mixed = None if nash else mixed_nash(payoffs)
     settled = max(nash, key=lambda cell: float(payoffs[cell].sum()), default=None)
     alone = payoffs[settled] if mixed is None else expected(payoffs, mixed)
-    together, apart = (
-        payoffs[best].tolist(),
-        np.asarray(alone if fallback is None else payoffs[fallback]).tolist(),
-    )
+    together, apart = (payoffs[best].tolist(), np.asarray(alone if fallback is None else payoffs[fallback]).tolist())
     leaders = subgame_perfect(payoffs, 0), subgame_perfect(payoffs, 1)
     deals = bargain(together, apart, [power, 1 - power]), proportional(together, apart)
     return Solved(best, nash, mixed, leaders, alone, fallback or settled, *deals)

@@ -19,9 +19,7 @@ def _ring(along: int, across: int) -> str:
 def in_words(rule: Strategy, block: AutomatonBlock) -> list[str]:
     steps = []
     if rule.firebreak_rows:
-        steps.append(
-            f"In month {block.firebreak_month}, pull the {rule.firebreak_rows} row(s) at the border for good."
-        )
+        steps.append(f"In month {block.firebreak_month}, pull the {rule.firebreak_rows} row(s) at the border for good.")
     if rule.block_test_month is not None:
         again = f", and every {rule.block_test_every} months from then on" * bool(rule.block_test_every)
         steps.append(
@@ -33,16 +31,12 @@ def in_words(rule: Strategy, block: AutomatonBlock) -> list[str]:
         age = "" if rule.age == "any" else f"{rule.age} "
         steps.append(f"Scout {rounds}, and replace each {age}vine that has {_SYMPTOMS[rule.target]}{lag}.")
     if rule.replace_along or rule.replace_across:
-        steps.append(
-            f"At the same time replace {_ring(rule.replace_along, rule.replace_across)}, without testing."
-        )
+        steps.append(f"At the same time replace {_ring(rule.replace_along, rule.replace_across)}, without testing.")
     if rule.test_along or rule.test_across:
         when = f"{rule.test_delay} months later" if rule.test_delay else "At the same time"
         steps.append(f"{when} test {_ring(rule.test_along, rule.test_across)}, and replace the positives.")
     if rule.follow:
-        steps.append(
-            "After each positive, go on testing along its row, both ways, until a vine tests negative."
-        )
+        steps.append("After each positive, go on testing along its row, both ways, until a vine tests negative.")
     if not steps:
         return ["Do nothing: no rule that was tried pays for itself."]
     if block.protect_replants:

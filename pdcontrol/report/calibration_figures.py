@@ -24,17 +24,9 @@ def simulated_against_observed(frame: Any, label: str) -> Figure:
                 label=f"{name}, middle 90%",
             )
             axes.plot(
-                own["month"],
-                own["mean"],
-                "_",
-                color=colour,
-                markersize=14,
-                markeredgewidth=2,
-                label=f"{name}, mean",
+                own["month"], own["mean"], "_", color=colour, markersize=14, markeredgewidth=2, label=f"{name}, mean"
             )
-    axes.plot(
-        frame["month"], frame["observed"], "o:", color=BLACK, linewidth=0.8, markersize=4, label="observed"
-    )
+    axes.plot(frame["month"], frame["observed"], "o:", color=BLACK, linewidth=0.8, markersize=4, label="observed")
     axes.set_xticks(frame["month"], frame["survey"], rotation=45 * (len(frame) > 6))
     axes.set(xlabel="Survey", ylabel=label, ylim=(0, None))
     legend(figure, [axes])
@@ -46,9 +38,7 @@ def posteriors(draws: Floats, priors: Mapping[str, tuple[float, float]]) -> Figu
     for axes, values, (key, limits) in zip(all_axes, draws.T, priors.items(), strict=True):
         edges = np.geomspace(*limits, 61)
         shares = np.histogram(values, edges)[0] / len(values)
-        axes.fill_between(
-            edges, np.append(shares, 0), step="post", color=BLUE, linewidth=0, label="posterior"
-        )
+        axes.fill_between(edges, np.append(shares, 0), step="post", color=BLUE, linewidth=0, label="posterior")
         axes.plot(limits, [1 / 60] * 2, "--", color=GREY, label="prior")
         plain_log_axis(axes, "x")
         axes.set(xlabel=f"{key} ({'a month' if key.endswith('rate') else 'share'})", ylabel="Share of draws")

@@ -16,9 +16,7 @@ def paths(frame: Any, time: str, label: str) -> Figure:
     for (twin, plan), own in frame.groupby(["twin", "plan"], sort=False):
         axes = grid[twins.index(twin), plans.index(plan)]
         band = ((own["cellular"] + side * own["sd"]).clip(0) for side in (-2, 2))
-        axes.fill_between(
-            own["time"], *band, color=BLUE, alpha=0.2, linewidth=0, label="two standard deviations"
-        )
+        axes.fill_between(own["time"], *band, color=BLUE, alpha=0.2, linewidth=0, label="two standard deviations")
         axes.plot(own["time"], own["cellular"], color=BLUE, label="vine by vine, mean")
         axes.plot(own["time"], own["aggregate"], color=ORANGE, linestyle="--", label="aggregate model")
         axes.set(title=f"{twin}/{plan}", xlabel=time, ylabel=label)

@@ -12,9 +12,7 @@ import numpy as np
 def plain(value: Any) -> Any:
     """Dataclasses, mappings and arrays as what JSON can hold. NaN becomes null; private fields are left out."""
     if dataclasses.is_dataclass(value):
-        value = {
-            f.name: getattr(value, f.name) for f in dataclasses.fields(value) if not f.name.startswith("_")
-        }
+        value = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if not f.name.startswith("_")}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -26,11 +24,7 @@ def plain(value: Any) -> Any:
 
 def _inert(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-        else value
-    )
+    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
 
 
 def write_csv(frame: Any, path: Path) -> None:

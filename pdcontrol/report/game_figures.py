@@ -28,28 +28,18 @@ def heat_map(
     for k, axes in enumerate(pair):
         own = payoffs[:, :, k]
         # The upper part of the scale is left out, so that black text can be read on every cell.
-        image = axes.imshow(
-            own, cmap="Blues", vmin=own.min(), vmax=own.max() + 0.6 * np.ptp(own), aspect="auto"
-        )
+        image = axes.imshow(own, cmap="Blues", vmin=own.min(), vmax=own.max() + 0.6 * np.ptp(own), aspect="auto")
         figure.colorbar(image, label=unit, shrink=0.8).ax.set_ylim(own.min(), own.max() + 1e-9)
-        axes.set_xticks(
-            range(columns), strategies[1], rotation=30 if labelled else 90, fontsize=8 if labelled else 6
-        )
+        axes.set_xticks(range(columns), strategies[1], rotation=30 if labelled else 90, fontsize=8 if labelled else 6)
         axes.set_yticks(range(rows), strategies[0], fontsize=8 if labelled else 6)
         axes.set(
-            title=f"Payoff to {players[k]}",
-            xlabel=f"Strategy of {players[1]}",
-            ylabel=f"Strategy of {players[0]}",
+            title=f"Payoff to {players[k]}", xlabel=f"Strategy of {players[1]}", ylabel=f"Strategy of {players[0]}"
         )
         for (i, j), value in np.ndenumerate(own if labelled else own[:0]):
             axes.text(
                 j,
                 i,
-                f"{value:,.0f}"
-                if abs(value) >= 1000
-                else f"{value:.4g}"
-                if abs(value) >= 100
-                else f"{value:.3g}",
+                f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" if abs(value) >= 100 else f"{value:.3g}",
                 ha="center",
                 va="center",
                 fontsize=8,

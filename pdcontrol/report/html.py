@@ -31,10 +31,6 @@ def document(page: Page, pictures: Sequence[tuple[Path, str]], model: str | None
         (f"data:image/{path.suffix[1:]};base64,{base64.b64encode(path.read_bytes()).decode()}", caption)
         for path, caption in pictures
     ]
-    tables, details = (
-        [t.shortened(_MOST_ROWS) for t in page.tables if t.detail == detail] for detail in (False, True)
-    )
+    tables, details = ([t.shortened(_MOST_ROWS) for t in page.tables if t.detail == detail] for detail in (False, True))
     template = _templates().get_template("report.html")
-    return template.render(
-        page=page, tables=tables, details=details, images=images, model=model, version=__version__
-    )
+    return template.render(page=page, tables=tables, details=details, images=images, model=model, version=__version__)

@@ -44,9 +44,7 @@ def paths(
             for k, (name, own) in enumerate(frame[frame["block"] == block].groupby(lines, sort=False)):
                 axes.plot(own["year"], own[quantity], label=str(name), **pen(k))
             if steady:
-                axes.axhline(
-                    steady[block][quantity], color=GREY, lw=0.7, zorder=0, label="planner's turnpike"
-                )
+                axes.axhline(steady[block][quantity], color=GREY, lw=0.7, zorder=0, label="planner's turnpike")
             if quantity == "land_rent":  # the rent is an impulse where the land just fills up
                 highest = min(frame[quantity].max(), 10 * frame[quantity].quantile(0.9))
                 axes.set_ylim(0, max(1.05 * highest, 1.0))

@@ -50,9 +50,7 @@ def panels(
     rows: int = 1, columns: int = 1, width: float = 3.3, height: float = 2.6, **sharing: Any
 ) -> tuple[Figure, Any]:
     """A figure and its grid of axes, each of about this size in inches."""
-    figure = NotebookFigure(
-        figsize=(max(columns * width + 0.6, 6.0), rows * height + 0.6), layout="constrained"
-    )
+    figure = NotebookFigure(figsize=(max(columns * width + 0.6, 6.0), rows * height + 0.6), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
@@ -73,11 +71,7 @@ def legend(figure: Figure, axes: Sequence[Any], columns: int = 5) -> None:
     artists = [artist for each in axes for artist in (*each.lines, *each.collections, *each.containers)]
     labels = [str(artist.get_label()) for artist in artists]
     automatic = ("_child", "_nolegend", "_container")
-    named = {
-        label: artist
-        for label, artist in zip(labels, artists, strict=True)
-        if not label.startswith(automatic)
-    }
+    named = {label: artist for label, artist in zip(labels, artists, strict=True) if not label.startswith(automatic)}
     named.pop("None", None)
     if named:
         fitting = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, named))))

@@ -16,16 +16,11 @@ def _names(frame: Any, columns: Sequence[str]) -> Any:
     telling = [column for column in columns if frame[column].nunique() > 1]
     if not telling:
         return frame["series"]
-    parts = [
-        frame[c].map(lambda value, c=c: value if isinstance(value, str) else f"{c} = {value:g}")
-        for c in telling
-    ]
+    parts = [frame[c].map(lambda value, c=c: value if isinstance(value, str) else f"{c} = {value:g}") for c in telling]
     return parts[0].str.cat(parts[1:], sep=", ") if parts[1:] else parts[0]
 
 
-def curves(
-    frames: Sequence[tuple[Any, str, Sequence[str]]], labels: Mapping[str, str], measure: str
-) -> Figure:
+def curves(frames: Sequence[tuple[Any, str, Sequence[str]]], labels: Mapping[str, str], measure: str) -> Figure:
     """A panel for each (frame, the column along x, the columns that make separate lines)."""
     figure, all_axes = wrapped_panels(len(frames), height=3.0, sharey=True)
     pens: dict[str, int] = {}
@@ -46,9 +41,7 @@ def curves(
                 **style,
             )
             if line["error"].notna().any():
-                axes.vlines(
-                    places, *(line["value"] + z * line["error"] for z in (-1.96, 1.96)), color=style["color"]
-                )
+                axes.vlines(places, *(line["value"] + z * line["error"] for z in (-1.96, 1.96)), color=style["color"])
         if named:
             axes.set_xticks(range(len(order)), order, rotation=30, ha="right")
         elif 0 < 30 * min(order) < max(order) and np.median(order) < max(order) / 4:
@@ -66,9 +59,7 @@ def contours(frame: Any, x: str, y: str, labels: Mapping[str, str], measure: str
     for axes, (name, own) in zip(all_axes, groups, strict=True):
         grid = own.pivot(index=y, columns=x, values="value")
         if np.isfinite(grid.to_numpy()).any():
-            filled = axes.contourf(
-                grid.columns, grid.index, grid, levels=12, cmap="cividis", corner_mask=False
-            )
+            filled = axes.contourf(grid.columns, grid.index, grid, levels=12, cmap="cividis", corner_mask=False)
             axes.contour(filled, colors="white", linewidths=0.4, linestyles="solid")
             figure.colorbar(filled, label=measure)
         axes.set(title=name, xlabel=labels[x], ylabel=labels[y])
@@ -106,21 +97,14 @@ def tornado(elasticities: Mapping[str, float]) -> Figure:
 
 def sobol_bars(frame: Any) -> Figure:
     groups = list(frame.groupby("output", sort=False))[:_MOST_PANELS]
-    figure, all_axes = wrapped_panels(
-        len(groups), 2, width=3.8, height=0.4 * frame["key"].nunique() + 0.9, sharey=True
-    )
+    figure, all_axes = wrapped_panels(len(groups), 2, width=3.8, height=0.4 * frame["key"].nunique() + 0.9, sharey=True)
     for axes, (output, own) in zip(all_axes, groups, strict=True):
         for shift, column, colour, name in (
             (-0.2, "first_order", BLUE, "alone"),
             (0.2, "total", ORANGE, "with interactions"),
         ):
             axes.barh(
-                np.arange(len(own)) + shift,
-                own[column],
-                0.4,
-                xerr=own[f"{column}_margin"],
-                color=colour,
-                label=name,
+                np.arange(len(own)) + shift, own[column], 0.4, xerr=own[f"{column}_margin"], color=colour, label=name
             )
         axes.set_yticks(range(len(own)), own["key"])
         axes.set(title=output, xlabel="Share of the variance", ylim=(len(own) - 0.4, -0.6))

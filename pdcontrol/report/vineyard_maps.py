@@ -24,9 +24,7 @@ def facing(blocks: Sequence[Integers]) -> Integers:
     if len(blocks) == 1:
         return blocks[0]
     width = max(block.shape[2] for block in blocks)
-    first, second = (
-        np.pad(b, ((0, 0), (1, 0), (0, width - b.shape[2])), constant_values=_BLANK) for b in blocks
-    )
+    first, second = (np.pad(b, ((0, 0), (1, 0), (0, width - b.shape[2])), constant_values=_BLANK) for b in blocks)
     return np.concatenate([first[:, ::-1], second], axis=1)
 
 
@@ -49,9 +47,7 @@ def maps(pictures: Mapping[str, Integers], colours: Mapping[str, str], columns: 
             aspect=shape * length / rows,
         )
         axes.set_title(title)
-    keys = [
-        Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, label=name) for name, colour in colours.items()
-    ]
+    keys = [Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, label=name) for name, colour in colours.items()]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     return figure
 
@@ -65,10 +61,7 @@ def write_animation(pictures: Integers, months: Sequence[int], path: Path) -> No
     for picture, month in zip(pictures, months, strict=True):
         frame = Image.new("P", (max(size[0], 500), size[1] + 26), _BLANK)
         frame.paste(
-            Image.frombytes("P", picture.shape[::-1], picture.tobytes()).resize(
-                size, Image.Resampling.NEAREST
-            ),
-            (0, 26),
+            Image.frombytes("P", picture.shape[::-1], picture.tobytes()).resize(size, Image.Resampling.NEAREST), (0, 26)
         )
         frame.putpalette(palette)
         draw = ImageDraw.Draw(frame)

@@ -111,9 +111,7 @@ def party_model(model: StockModel, party: Party) -> Any:
 
 def _declare_parameters(m: Any, layout: Layout, values: dict[Key, float]) -> None:
     for symbol in (*SYMBOLS, "offset"):
-        m.add_component(
-            symbol, pyo.Param(m.blocks, mutable=True, initialize=lambda m, i, s=symbol: values[s, i])
-        )
+        m.add_component(symbol, pyo.Param(m.blocks, mutable=True, initialize=lambda m, i, s=symbol: values[s, i]))
     m.links = pyo.Set(initialize=layout.links, dimen=2)
     m.delta = pyo.Param(m.links, mutable=True, initialize=lambda m, i, j: values["delta", i, j])
     m.rho = pyo.Param(mutable=True, initialize=values["rho"])

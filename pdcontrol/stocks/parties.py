@@ -57,9 +57,7 @@ class Solver:
     def forget(self) -> None:
         self._remembered.clear()
 
-    def best_plan(
-        self, model: StockModel, party: Party, others: Mapping[str, Plan], *, search: bool = True
-    ) -> Plan:
+    def best_plan(self, model: StockModel, party: Party, others: Mapping[str, Plan], *, search: bool = True) -> Plan:
         """The optimum when each block in `others` treats by its plan. `search` looks for rival optima."""
         layout = Layout.of(model, party)
         problem, values = problem_for(model, layout), parameter_values(model)
@@ -148,22 +146,16 @@ class _Attempt:
                     raise
         # A rival must win by more than the accuracy, or rounding would choose between equal answers.
         best = max(solution.objective for solution in found)
-        return next(
-            each for each in found if each.objective >= best - self.solver.settings.tolerance * abs(best)
-        )
+        return next(each for each in found if each.objective >= best - self.solver.settings.tolerance * abs(best))
 
 
-def _closest(
-    plans: Sequence[Plan], parameters: Floats, against: Mapping[str, Hashable]
-) -> tuple[Plan | None, bool]:
+def _closest(plans: Sequence[Plan], parameters: Floats, against: Mapping[str, Hashable]) -> tuple[Plan | None, bool]:
     """The plan for the most similar inputs (of equals, the latest), and whether they are the very same."""
     if not plans:
         return None, False
     known = np.array([plan.parameters for plan in plans])
     gaps = (np.abs(known - parameters) / (np.abs(known) + np.abs(parameters) + 1e-300)).sum(axis=1)
-    gaps += [
-        0 if plan.against == against else 1e-9 + (plan.against.keys() != against.keys()) for plan in plans
-    ]
+    gaps += [0 if plan.against == against else 1e-9 + (plan.against.keys() != against.keys()) for plan in plans]
     return plans[len(plans) - 1 - int(gaps[::-1].argmin())], bool(gaps.min() == 0)
 
 

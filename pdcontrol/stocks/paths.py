@@ -31,9 +31,7 @@ def shadow_prices(outcome: Equilibrium, block: str, years: Floats) -> dict[str, 
         prices["n", block] = _price_of_a_first_insect(model, plan, years)[position]
     current = np.exp(model.discount_rate * years) / model.blocks[position].acres
     rent = plan.solution.multipliers(years)["land", block]
-    return {name: prices[symbol, block] * current for name, symbol in PRICES.items()} | {
-        "land_rent": rent * current
-    }
+    return {name: prices[symbol, block] * current for name, symbol in PRICES.items()} | {"land_rent": rent * current}
 
 
 def _price_of_a_first_insect(model: StockModel, plan: Plan, years: Floats) -> Floats:
@@ -55,8 +53,6 @@ def _price_of_a_first_insect(model: StockModel, plan: Plan, years: Floats) -> Fl
         def rates(t: float, price: Floats) -> Floats:
             return np.asarray(np.array([np.interp(t, grid, row) for row in forcing[free]]) - among @ price)
 
-        path = solve_ivp(
-            rates, (model.horizon, 0), np.zeros(free.sum()), "LSODA", dense_output=True, rtol=1e-7
-        )
+        path = solve_ivp(rates, (model.horizon, 0), np.zeros(free.sum()), "LSODA", dense_output=True, rtol=1e-7)
         result[free] = path.sol(years)
     return result

@@ -76,9 +76,7 @@ def within_reach(model: StockModel) -> StockModel:
 def last_reported_year(model: StockModel) -> float:
     """Paths stop where they weigh too little in the NPV to be determined by it."""
     return (
-        model.horizon
-        if model.discount_rate * model.horizon <= _LAST_REPORTED
-        else _LAST_REPORTED / model.discount_rate
+        model.horizon if model.discount_rate * model.horizon <= _LAST_REPORTED else _LAST_REPORTED / model.discount_rate
     )
 
 

@@ -65,9 +65,6 @@ def may_have_a_rival(model: StockModel, layout: Layout, solution: Solution) -> b
         if (i := block.name) in layout.treated and block.kill_rate > 0:
             a, b = values["a", i], values["b", i]
             damage = insect_damage(block, a, b, prices["a", i], prices["b", i])
-            if (
-                np.any(-prices["n", i] * block.growth_rate * values["n", i] > damage)
-                or np.mean(a + b < 0.99) > 0.5
-            ):
+            if np.any(-prices["n", i] * block.growth_rate * values["n", i] > damage) or np.mean(a + b < 0.99) > 0.5:
                 return True
     return False

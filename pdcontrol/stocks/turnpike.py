@@ -47,9 +47,7 @@ class _Conditions:
         model, n, S = self.model, *np.zeros((2, len(self.acres)))
         n[self.infested] = np.exp(unknowns[: self.infested.sum()].clip(-200, 50))
         S[self.treated] = unknowns[self.infested.sum() :]
-        vines = np.array(
-            [steady_vines(block, n[k], model.discount_rate) for k, block in enumerate(model.blocks)]
-        )
+        vines = np.array([steady_vines(block, n[k], model.discount_rate) for k, block in enumerate(model.blocks)])
         damage = [insect_damage(block, *vines[k, [0, 1, 3, 4]]) for k, block in enumerate(model.blocks)]
         decay = np.diag(model.discount_rate - self.R * (1 - 2 * n) + self.beta * S) - self.flows.T
         among, price = np.ix_(self.infested, self.infested), np.full(len(n), np.nan)
@@ -81,8 +79,5 @@ def turnpike(outcome: Equilibrium) -> dict[str, dict[str, float]] | None:
             continue
         vectors, treatment, price, vines = conditions.state(unknowns)
         table = np.column_stack([vectors, vines[:, :2], treatment.clip(0), vines[:, 2], price, vines[:, 3:]])
-        return {
-            i: dict(zip(COLUMNS, row, strict=True))
-            for i, row in zip(model.names, table.tolist(), strict=True)
-        }
+        return {i: dict(zip(COLUMNS, row, strict=True)) for i, row in zip(model.names, table.tolist(), strict=True)}
     return None

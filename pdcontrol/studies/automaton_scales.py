@@ -19,11 +19,7 @@ from pdcontrol.studies.simulation import Experiment, parse_play, run_experiment
 from pdcontrol.studies.workers import Workers
 
 NPV_LIMIT, PATH_LIMIT = 0.01, 0.05
-CONTROLS = {
-    "none": (0.0, 0.0),
-    "Im": (np.inf, 0.0),
-    "ImNS": (np.inf, np.inf),
-}  # when roguing and testing stop
+CONTROLS = {"none": (0.0, 0.0), "Im": (np.inf, 0.0), "ImNS": (np.inf, np.inf)}  # when roguing and testing stop
 _MOST_STOP_RUNS = 324
 
 
@@ -86,9 +82,7 @@ def compare_with_odes(
 ) -> AutomatonScales:
     block, result = model.blocks[0], AutomatonScales({}, {}, {}, [], {}, [])
     if len(model.blocks) > 1 or block.field_map or model.months < 12:
-        raise InputError(
-            "The ODEs describe one block, infected at random, over 12 months or more. Try `finger-lakes`."
-        )
+        raise InputError("The ODEs describe one block, infected at random, over 12 months or more. Try `finger-lakes`.")
     if needs := why_out_of_range(block):
         result.left_out["fronts"] = f"The front model needs {'; '.join(needs)}."
     tasks = [(model, name, optimise) for name in ("mean-field", "fronts") if name not in result.left_out]
@@ -101,9 +95,7 @@ def compare_with_odes(
 
     plays = {name: parse_play(model, name) for name in CONTROLS}
     for label, path in result.controls.items():
-        plays[label] = Play(
-            plays["ImNS"].strategies, tuple(path.rogue_share.tolist()), tuple(path.test_share.tolist())
-        )
+        plays[label] = Play(plays["ImNS"].strategies, tuple(path.rogue_share.tolist()), tuple(path.test_share.tolist()))
     if optimise:
         plays["best-stop"] = _best_stop(model, runs, seed, workers)
     played = dict(
@@ -118,13 +110,8 @@ def compare_with_odes(
     for label, path in odes.items():
         name = label if label in plays else label.partition("/")[2]
         mean, sd = shares_by_month(model, played[name], 0)["infected"]
-        trace = Trace(
-            label, block.name, "prevalence", np.arange(model.months + 1.0), path.prevalence, mean, sd
-        )
-        life, half = (
-            Estimate.of(played[name].ledger["half_life"][:, 0]),
-            np.flatnonzero(path.prevalence >= 0.5),
-        )
+        trace = Trace(label, block.name, "prevalence", np.arange(model.months + 1.0), path.prevalence, mean, sd)
+        life, half = (Estimate.of(played[name].ledger["half_life"][:, 0]), np.flatnonzero(path.prevalence >= 0.5))
         result.traces.append(trace)
         result.comparisons[label] = EpidemicComparison(
             **side_by_side(path.enpv, Estimate.of(values[name]), [trace], NPV_LIMIT, PATH_LIMIT),

@@ -23,20 +23,14 @@ _DESIGN, _REPEATS, _DRAWS_A_TASK = 512, 6, 250
 
 
 def _in_order(
-    workers: Workers,
-    function: Callable[..., Any],
-    tasks: Sequence[tuple[Any, ...]],
-    label: str,
-    seconds: float,
+    workers: Workers, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], label: str, seconds: float
 ) -> list[Any]:
     with closing(workers.run(function, tasks, label, seconds)) as finished:
         answers = dict(finished)
     return [answers[k] for k in range(len(tasks))]
 
 
-def fit_maps(
-    model: AutomatonModel, survey: Survey, ages: Sequence[int], seed: int, workers: Workers
-) -> Floats:
+def fit_maps(model: AutomatonModel, survey: Survey, ages: Sequence[int], seed: int, workers: Workers) -> Floats:
     """Posterior draws, once four chains from scattered starts agree. The first third of each is left out."""
     block, chains = model.blocks[0], [Chain.start(seed, number) for number in range(_CHAINS)]
     History(block, survey.maps, ages)  # refuses impossible records here, and not in every worker
@@ -50,7 +44,8 @@ def fit_maps(
                 return kept.reshape(-1, len(LOW))
             step()
     raise ComputationError(
-        f"The chains still disagree after {_MOST_ROUNDS * _SWEEPS:,} sweeps (R̂ = {potential_scale_reduction(kept):.2f}). "
+        f"The chains still disagree after {_MOST_ROUNDS * _SWEEPS:,} "
+        f"sweeps (R̂ = {potential_scale_reduction(kept):.2f}). "
         'Check the vines\' age and the latency, and prefer timing = "hazard": fixed waits fit real maps badly.',
         "unconverged",
     )
@@ -61,14 +56,10 @@ def simulate_curves(
 ) -> Floats:
     size = max(_DRAWS_A_TASK // runs, 1)
     tasks = [(model, ages, draws[k : k + size], runs, seed, k) for k in range(0, len(draws), size)]
-    return np.concatenate(
-        _in_order(workers, incidence_from_planting, tasks, "Simulating", 1e-3 * len(draws) * runs)
-    )
+    return np.concatenate(_in_order(workers, incidence_from_planting, tasks, "Simulating", 1e-3 * len(draws) * runs))
 
 
-def fit_curve(
-    model: AutomatonModel, curve: Curve, ages: Sequence[int], seed: int, workers: Workers
-) -> Floats:
+def fit_curve(model: AutomatonModel, curve: Curve, ages: Sequence[int], seed: int, workers: Workers) -> Floats:
     """A design over the whole prior, then a second one where the first says that the posterior lies."""
     from scipy.stats import qmc
 
@@ -88,19 +79,11 @@ def fit_curve(
 
 
 def project(
-    model: AutomatonModel,
-    survey: Survey,
-    known: int,
-    ages: Sequence[int],
-    draws: Floats,
-    seed: int,
-    workers: Workers,
+    model: AutomatonModel, survey: Survey, known: int, ages: Sequence[int], draws: Floats, seed: int, workers: Workers
 ) -> Floats:
     """Shaped (draws, the surveys after the first `known`)."""
     starts = range(0, len(draws), _DRAWS_A_TASK)
     tasks = [(model, survey, known, ages, draws[k : k + _DRAWS_A_TASK], seed, k) for k in starts]
     return np.vstack(
-        _in_order(
-            workers, counts_after, tasks, "Simulating", 1e-8 * len(draws) * model.blocks[0].vines * ages[-1]
-        )
+        _in_order(workers, counts_after, tasks, "Simulating", 1e-8 * len(draws) * model.blocks[0].vines * ages[-1])
     )

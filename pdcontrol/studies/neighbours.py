@@ -38,9 +38,7 @@ def strategy_choices(model: AutomatonModel, texts: Iterable[str] | str | None) -
                 options[k] += [parse_strategy(name, block.rows) for name in group]
             elif "/" in text:
                 options[k].append(parse_play(model, text).strategies[k])
-            elif (
-                parse_strategy(text, max(each.rows for each in model.blocks), model.strategies).name == "Exit"
-            ):
+            elif parse_strategy(text, max(each.rows for each in model.blocks), model.strategies).name == "Exit":
                 options[k].append(parse_strategy(text, block.rows))
             elif (strategy := parse_strategy(text, MOST_ROWS, model.strategies)).firebreak_rows <= block.rows:
                 options[k].append(strategy)
@@ -67,9 +65,7 @@ def play_game(model: AutomatonModel, choices: Choices, runs: int, seed: int, wor
     while wanted:
         for done in sorted({len(found[cell]) for cell in wanted}):
             cells = sorted(cell for cell in wanted if len(found[cell]) == done)
-            more = run_npvs(
-                Experiment(model, [plays[cell] for cell in cells], range(done, target)), seed, workers
-            )
+            more = run_npvs(Experiment(model, [plays[cell] for cell in cells], range(done, target)), seed, workers)
             found |= {cell: np.vstack([found[cell], new]) for cell, new in zip(cells, more, strict=True)}
         game, target = sampled_game(choices, list(found.values())), min(_GROWTH * target, runs)
         wanted = {cell for cell in game.contenders() if len(found[cell]) < target}

@@ -13,25 +13,15 @@ from pdcontrol.files.tables import Line, Sheet, read_sheets, simplified
 from pdcontrol.games.table import MOST_STRATEGIES, PayoffTable
 
 _Entry = tuple[str, str, str, str, Line]  # two strategies, two payoffs, and where they stand
-_ROLE = re.compile(
-    r"(?i)^(?:strategy|payoff|enpv|npv)(?:[ _-]+(?:of|to))?[ _-]*|[ _-]+(?:strategy|payoff|enpv|npv)$"
-)
+_ROLE = re.compile(r"(?i)^(?:strategy|payoff|enpv|npv)(?:[ _-]+(?:of|to))?[ _-]*|[ _-]+(?:strategy|payoff|enpv|npv)$")
 _LAYOUT = "Give the columns strategy_A, strategy_B, payoff_A, payoff_B, with a line for each pair."
 
 
 def read_payoffs(path: Path) -> PayoffTable:
     sheet = read_sheets(path)[0]
     for k, header in enumerate(sheet.lines[:30]):
-        lines = [
-            line
-            for line in sheet.lines[k + 1 :]
-            if not line[0].startswith("#") and line.cells != header.cells
-        ]
-        if (
-            lines
-            and not header[0].startswith("#")
-            and (found := _listed(header, lines) or _matrix(header, lines))
-        ):
+        lines = [line for line in sheet.lines[k + 1 :] if not line[0].startswith("#") and line.cells != header.cells]
+        if lines and not header[0].startswith("#") and (found := _listed(header, lines) or _matrix(header, lines)):
             return _assemble(sheet, *found)
     raise InputError(f"{path} holds no payoff table. {_LAYOUT}")
 
@@ -40,11 +30,7 @@ def _listed(header: Line, lines: list[Line]) -> tuple[list[str], list[_Entry]] |
     named = [k for k, cell in enumerate(header.cells) if cell and not looks_numeric(cell)]
 
     def called(*words: str) -> list[int]:
-        return [
-            k
-            for k in named
-            if simplified(header[k]).startswith(words) or simplified(header[k]).endswith(words)
-        ]
+        return [k for k in named if simplified(header[k]).startswith(words) or simplified(header[k]).endswith(words)]
 
     paid = called("payoff", "enpv", "npv")
     paid = paid if len(paid) == 2 else [k for k in named if looks_numeric(lines[0][k])]
@@ -59,17 +45,13 @@ def _listed(header: Line, lines: list[Line]) -> tuple[list[str], list[_Entry]] |
 
 def _both(cell: str) -> list[str]:
     text = cell.strip("()[] ")
-    return next(
-        (text.split(mark) for mark in (";", "/", "|", ", ", ",") if text.count(mark) == 1), [cell, ""]
-    )
+    return next((text.split(mark) for mark in (";", "/", "|", ", ", ",") if text.count(mark) == 1), [cell, ""])
 
 
 def _matrix(header: Line, lines: list[Line]) -> tuple[list[str], list[_Entry]] | None:
     if len(header.cells) < 2 or not all(map(looks_numeric, _both(lines[0][1]))):
         return None
-    entries = [
-        (line[0], header[k], *_both(line[k]), line) for line in lines for k in range(1, len(header.cells))
-    ]
+    entries = [(line[0], header[k], *_both(line[k]), line) for line in lines for k in range(1, len(header.cells))]
     return re.split(r"\s*[\\/]\s*", header[0]), entries  # type: ignore[return-value]
 
 
@@ -86,21 +68,15 @@ def _assemble(sheet: Sheet, players: list[str], entries: list[_Entry]) -> Payoff
         raise InputError(
             f"{sheet.where} gives a player {most:,} strategies; the limit is {MOST_STRATEGIES}. Drop some."
         )
-    values = parse_numbers(
-        [(text, sheet.at(entry[4])) for entry in entries for text in entry[2:4]], sheet.delimiter
-    )
+    values = parse_numbers([(text, sheet.at(entry[4])) for entry in entries for text in entry[2:4]], sheet.delimiter)
     table: dict[tuple[str, str], tuple[list[float], Line]] = {}
     for k, (first, second, _, _, line) in enumerate(entries):
-        payoffs, earlier = table.setdefault(
-            (first.casefold(), second.casefold()), (values[2 * k : 2 * k + 2], line)
-        )
+        payoffs, earlier = table.setdefault((first.casefold(), second.casefold()), (values[2 * k : 2 * k + 2], line))
         if payoffs != values[2 * k : 2 * k + 2]:
             raise InputError(
                 f"{sheet.at(earlier)} and line {line.number} give {first}/{second} different payoffs. Keep one."
             )
-    if lacking := [
-        f"{a}/{b}" for i, a in spellings[0].items() for j, b in spellings[1].items() if (i, j) not in table
-    ]:
+    if lacking := [f"{a}/{b}" for i, a in spellings[0].items() for j, b in spellings[1].items() if (i, j) not in table]:
         raise InputError(
             f"{sheet.where} has no payoffs for {lacking[0]} ({len(lacking)} pair(s) in all). Add every pair."
         )

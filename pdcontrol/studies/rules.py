@@ -35,9 +35,7 @@ def _families(model: AutomatonModel) -> Iterator[str]:
     """Ways to deal with a rogued vine's neighbours, and to test the whole block."""
     hidden = max(1, round(max(block.undetectable_max for block in model.blocks)))
     delays = ["", *(f"+delay{max(1, round(share * hidden))}" for share in (1 / 3, 1 / 2, 2 / 3, 1))]
-    for target, replace in itertools.product(
-        ("Im", "I"), ("", "+replace1", "+replace2", "+replace1+across1")
-    ):
+    for target, replace in itertools.product(("Im", "I"), ("", "+replace1", "+replace2", "+replace1+across1")):
         yield target + replace
         yield from (f"{target}{replace}+block{round(share * hidden)}" for share in (0, 2 / 3, 1))
         if replace in ("", "+replace1"):

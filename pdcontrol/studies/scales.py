@@ -34,7 +34,7 @@ class Trace:
 def side_by_side(
     aggregate: float, cellular: Any, traces: list[Trace], npv_limit: float, path_limit: float
 ) -> dict[str, Any]:
-    """A Comparison's fields. The two agree if NPV and the paths are within their limits (NPV: plus two standard errors)."""
+    """A Comparison's fields. The two agree if paths are within their limit, and NPV within its limit plus noise."""
     gap = aggregate - cellular.mean
     path_gap = max(float(abs(each.aggregate - each.cellular).max()) for each in traces)
     return {
@@ -44,7 +44,6 @@ def side_by_side(
         "gap_percent": 100 * gap / max(abs(cellular.mean), 0.01),
         "max_path_gap": path_gap,
         "agrees": bool(
-            abs(gap) <= npv_limit * abs(cellular.mean) + 2 * cellular.standard_error + 0.01
-            and path_gap <= path_limit
+            abs(gap) <= npv_limit * abs(cellular.mean) + 2 * cellular.standard_error + 0.01 and path_gap <= path_limit
         ),
     }

@@ -31,9 +31,7 @@ def parse_play(model: AutomatonModel, text: str) -> Play:
     """A strategy, or with two blocks a pair such as `ImNS/none`. A single name is played by both."""
     names = str(text).split("/")
     if len(names) not in (1, len(model.blocks)):
-        raise InputError(
-            f"{shown(text)} names {len(names)} strategies. Give one for each of {', '.join(model.names)}."
-        )
+        raise InputError(f"{shown(text)} names {len(names)} strategies. Give one for each of {', '.join(model.names)}.")
     pairs = zip(names * len(model.blocks), model.blocks, strict=False)
     return Play(tuple(parse_strategy(name, block.rows, model.strategies) for name, block in pairs))
 
@@ -43,9 +41,7 @@ def no_control(model: AutomatonModel) -> Play:
 
 
 def parse_plays(model: AutomatonModel, texts: Iterable[str] | str) -> list[Play]:
-    return list(
-        dict.fromkeys(parse_play(model, text) for text in ([texts] if isinstance(texts, str) else texts))
-    )
+    return list(dict.fromkeys(parse_play(model, text) for text in ([texts] if isinstance(texts, str) else texts)))
 
 
 @dataclass(frozen=True)
@@ -79,9 +75,7 @@ class Experiment:
                 yield slice(first, first + batch // runs), self.runs[start : start + runs]
 
 
-def _run_piece(
-    model: AutomatonModel, plays: Sequence[Play], seed: int, runs: range, census: bool
-) -> list[Runs]:
+def _run_piece(model: AutomatonModel, plays: Sequence[Play], seed: int, runs: range, census: bool) -> list[Runs]:
     results = run_plays(model, plays, seed, runs)
     return [Runs(each.ledger, each.census if census else each.census[:, :, :0].copy()) for each in results]
 
@@ -93,9 +87,7 @@ def run_experiments(
     for each in experiments:
         each.check_size()
     pieces = [(k, plays, runs) for k, each in enumerate(experiments) for plays, runs in each.pieces()]
-    tasks = [
-        (experiments[k].model, experiments[k].plays[plays], seed, runs, census) for k, plays, runs in pieces
-    ]
+    tasks = [(experiments[k].model, experiments[k].plays[plays], seed, runs, census) for k, plays, runs in pieces]
     seconds = sum(each.seconds_a_run * len(each.runs) * len(each.plays) for each in experiments)
     waiting, gathered = Counter(k for k, _, _ in pieces), dict[int, list[Runs]]()
     with closing(workers.run(_run_piece, tasks, "Simulating", seconds)) as finished:
@@ -104,9 +96,7 @@ def run_experiments(
             whole = experiments[k]
             if k not in gathered:
                 shape = (len(whole.runs), len(whole.model.blocks))
-                gathered[k] = [
-                    Runs(np.zeros(shape, LEDGER), np.zeros_like(results[0].census)) for _ in whole.plays
-                ]
+                gathered[k] = [Runs(np.zeros(shape, LEDGER), np.zeros_like(results[0].census)) for _ in whole.plays]
             for total, part in zip(gathered[k][plays], results, strict=True):
                 total.ledger[runs.start - whole.runs.start : runs.stop - whole.runs.start] = part.ledger
                 total.census[...] += part.census
@@ -115,9 +105,7 @@ def run_experiments(
                 yield k, gathered.pop(k)
 
 
-def run_experiment(
-    experiment: Experiment, seed: int, workers: Workers, *, census: bool = False
-) -> list[Runs]:
+def run_experiment(experiment: Experiment, seed: int, workers: Workers, *, census: bool = False) -> list[Runs]:
     return dict(run_experiments([experiment], seed, workers, census=census))[0]
 
 

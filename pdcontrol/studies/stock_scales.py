@@ -53,9 +53,7 @@ class StockScales:
 
 def check_twin_size(model: StockModel) -> None:
     if (count := int(spaces(model).sum())) > MOST_SPACES:
-        raise InputError(
-            f"The twin would have {count:,} vine spaces, and the limit is {MOST_SPACES:,}. Lower acres."
-        )
+        raise InputError(f"The twin would have {count:,} vine spaces, and the limit is {MOST_SPACES:,}. Lower acres.")
 
 
 def play_plans(
@@ -108,15 +106,7 @@ def _traces(label: str, outcome: Equilibrium, plan: Schedule, sums: Any, runs: i
     years, mean = plan.years[plan.kept], sums[0] / runs
     sd = np.sqrt((sums[1] - runs * mean**2).clip(0) / (runs - 1))
     return [
-        Trace(
-            label,
-            block,
-            quantity,
-            years,
-            paths.levels(outcome, block, years)[quantity],
-            mean[:, k, j],
-            sd[:, k, j],
-        )
+        Trace(label, block, quantity, years, paths.levels(outcome, block, years)[quantity], mean[:, k, j], sd[:, k, j])
         for k, block in enumerate(outcome.model.names)
         for j, quantity in enumerate(_QUANTITIES)
     ]

@@ -43,12 +43,7 @@ class Workers:
                     yield position, function(*task)
                     advance()
                 return
-            with (
-                _cluster(self.scheduler) if self.scheduler is not None else _processes(jobs) as (
-                    executor,
-                    lanes,
-                )
-            ):
+            with _cluster(self.scheduler) if self.scheduler is not None else _processes(jobs) as (executor, lanes):
                 for finished in _in_lanes(executor, lanes, function, tasks):
                     yield finished
                     advance()
@@ -148,6 +143,4 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
             client.wait_for_workers(1, timeout=60)
             yield client.get_executor(pure=False), sum(client.nthreads().values())
         except (KilledWorker, TimeoutError, CancelledError) as error:
-            raise ComputationError(
-                f"The Dask cluster has no workers that stay up ({type(error).__name__})."
-            ) from None
+            raise ComputationError(f"The Dask cluster has no workers that stay up ({type(error).__name__}).") from None

@@ -24,9 +24,7 @@ def own_codes(codes: Mapping[str, str] | None) -> dict[str, int]:
     result = {}
     for code, meaning in (codes or {}).items():
         if (word := str(meaning).lower()) not in MEANINGS:
-            raise InputError(
-                f"The code {shown(code)} cannot mean {shown(meaning)}. {nearest(word, MEANINGS)}"
-            )
+            raise InputError(f"The code {shown(code)} cannot mean {shown(meaning)}. {nearest(word, MEANINGS)}")
         result[plain_code(str(code))] = MEANINGS[word]
     return result
 

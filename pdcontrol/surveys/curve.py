@@ -48,23 +48,17 @@ def _read(sheet: Sheet, first: int, time: int, share: int, path: Path, date_orde
     header, lines = sheet.lines[first], sheet.lines[first + 1 :]
     if not lines:
         raise InputError(f"{sheet.at(header)} has no lines under it. Add a line for each year.")
-    moments = parse_times(
-        {line[time]: sheet.at(line) for line in reversed(lines)}, date_order, time_unit(header[time])
-    )
+    moments = parse_times({line[time]: sheet.at(line) for line in reversed(lines)}, date_order, time_unit(header[time]))
     values = parse_numbers([(line[share], sheet.at(line)) for line in lines], sheet.delimiter)
     marked = "percent" in simplified(header[share]) or any("%" in line[share] for line in (header, *lines))
     scale = 100 if marked or max(values) > 1 else 1
     by_moment: dict[Moment, tuple[Line, float]] = {}
     for line, value in zip(lines, values, strict=True):
         if not 0 <= value <= scale:
-            raise InputError(
-                f"{sheet.at(line)}: the incidence is {shown(line[share])}. Give a share or a percentage."
-            )
+            raise InputError(f"{sheet.at(line)}: the incidence is {shown(line[share])}. Give a share or a percentage.")
         earlier, known = by_moment.setdefault(moments[line[time]], (line, value / scale))
         if known != value / scale:
-            raise InputError(
-                f"{sheet.at(earlier)} and line {line.number} give two values for one survey. Keep one."
-            )
+            raise InputError(f"{sheet.at(earlier)} and line {line.number} give two values for one survey. Keep one.")
     order = sorted(by_moment)
     notes = ("The incidence was read as a percentage.",) * (scale == 100 and not marked)
     labels, shares = tuple(each.label for each in order), tuple(by_moment[each][1] for each in order)

@@ -58,16 +58,10 @@ def read_layout(sheet: Sheet, columns: Mapping[str, str], codes: Mapping[str, in
     names = _NAMES | {role: simplified(name) for role, name in columns.items()}
     for k, header in enumerate(sheet.lines[:_HEADER_WITHIN]):
         found = {role: find_column(header, each) for role, each in names.items()}
-        if (
-            found["row"] is not None
-            and found["vine"] is not None
-            and not all(is_code(c, codes) for c in header.cells)
-        ):
+        if found["row"] is not None and found["vine"] is not None and not all(is_code(c, codes) for c in header.cells):
             for role, name in columns.items():
                 if found[role] is None:
-                    raise InputError(
-                        f"{sheet.at(header)} has no column {shown(name)}. {nearest(name, header.cells)}"
-                    )
+                    raise InputError(f"{sheet.at(header)} has no column {shown(name)}. {nearest(name, header.cells)}")
             return _listed(sheet, k, {role: column for role, column in found.items() if column is not None})
     return None if columns else _drawn(sheet, codes)
 
@@ -77,9 +71,7 @@ def _listed(sheet: Sheet, first: int, at: Mapping[str, int]) -> Reading:
     headings = [simplified(cell) for cell in header.cells]
     if twice := [header[k] for k in at.values() if headings.count(headings[k]) > 1]:
         raise InputError(f"{sheet.at(header)}: two columns are called {shown(twice[0])}. Rename one.")
-    dated = {
-        k: time for k, cell in enumerate(header.cells) if k not in at.values() and (time := time_in(cell))
-    }
+    dated = {k: time for k, cell in enumerate(header.cells) if k not in at.values() and (time := time_in(cell))}
     if "status" not in at and not dated:
         raise InputError(
             f"{sheet.at(header)} has no status column, and none for a year. Name it: --column status=NAME."

@@ -41,9 +41,7 @@ def survey_from(
             "Name them with --column row=NAME --column vine=NAME, or --code."
         )
     notes = [note for reading in found for note in reading.notes]
-    notes += [
-        f"{where} holds no survey and was passed over." for where, reading in readings.items() if not reading
-    ]
+    notes += [f"{where} holds no survey and was passed over." for where, reading in readings.items() if not reading]
     moments = _moments(entries, date_order, found[0].time_unit)
     order = sorted(set(moments.values()))
     months = months_since_first(order, path)
@@ -93,9 +91,7 @@ def _moments(entries: Sequence[Entry], date_order: str | None, unit: int) -> dic
 def _positions(entries: Sequence[Entry], name: str, get: Callable[[Entry], str]) -> dict[str, int]:
     """Numbers keep their gaps. So do labels that differ only in a number (R1, R2), and letters (A … Z, AA)."""
     places = _first_places(entries, get)
-    numbered = {
-        text: re.fullmatch(r"'?([^\W\d]*?)[ _]?(-?[0-9]{1,9})(?:[.,]0+)?", text.casefold()) for text in places
-    }
+    numbered = {text: re.fullmatch(r"'?([^\W\d]*?)[ _]?(-?[0-9]{1,9})(?:[.,]0+)?", text.casefold()) for text in places}
     prefix = next((found[1] for found in numbered.values() if found), None)
     numbers = {}
     for text, found in numbered.items():
@@ -139,9 +135,7 @@ def _fill(
             f"{shown(other.status)} in one survey ({len(conflicts)} conflict(s) in all). Keep one of them."
         )
     if len(distinct) < len(cells):
-        notes.append(
-            f"{len(cells) - len(distinct)} record(s) repeat an earlier one exactly, and were counted once."
-        )
+        notes.append(f"{len(cells) - len(distinct)} record(s) repeat an earlier one exactly, and were counted once.")
     maps = np.full(shape, MISSING, dtype=np.int8)
     maps[:, places[:, 1], places[:, 2]] = UNRECORDED
     maps.flat[cells] = statuses
@@ -162,11 +156,7 @@ def _irregularities(survey: Survey) -> list[str]:
     if unrecorded := int(survey.count(UNRECORDED).sum()):
         notes.append(f"{unrecorded} cell(s) were not recorded.")
     if len(intervals := np.diff(survey.months)) and np.ptp(intervals) > 1:
-        notes.append(
-            f"The intervals between surveys are uneven, from {intervals.min()} to {intervals.max()} months."
-        )
+        notes.append(f"The intervals between surveys are uneven, from {intervals.min()} to {intervals.max()} months.")
     if recovered := int(survey.recovered().sum()):
-        notes.append(
-            f"{recovered} time(s) a diseased plant is later recorded healthy: a mistake, or a replant."
-        )
+        notes.append(f"{recovered} time(s) a diseased plant is later recorded healthy: a mistake, or a replant.")
     return notes

@@ -23,16 +23,12 @@ class Moment:
 
 def time_in(heading: str) -> str | None:
     """The year or date in a heading such as `2019`, `status_2019` or `Survey of 2019-09-01`."""
-    if date := re.search(
-        r"(?<!\d)\d{1,4}([-/.])\d{1,2}\1\d{2,4}(?!\d)|\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?(?!\d)", heading
-    ):
+    if date := re.search(r"(?<!\d)\d{1,4}([-/.])\d{1,2}\1\d{2,4}(?!\d)|\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?(?!\d)", heading):
         return date[0]
     years = _YEAR.findall(heading)
     if len(years) != 1:
         return None
-    named = re.search(
-        rf"(?i)(?:\d\d?[ -])?\b(?:{'|'.join(_MONTHS)})[a-z]*\.?[ -](?:\d\d?,? )?\d{{4}}", heading
-    )
+    named = re.search(rf"(?i)(?:\d\d?[ -])?\b(?:{'|'.join(_MONTHS)})[a-z]*\.?[ -](?:\d\d?,? )?\d{{4}}", heading)
     return named[0] if named else str(years[0])
 
 

@@ -6,16 +6,7 @@ from typing import Any
 from pdcontrol.automaton.kernel.calendar import REMINDER, ROGUING_DUE, cancel, is_pending, schedule, take
 from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.ledger import book
-from pdcontrol.automaton.kernel.luck import (
-    FOLLOW_UP,
-    ROGUING,
-    SPOTTING,
-    STOCK,
-    TEST,
-    exponential,
-    uniform,
-    vine_luck,
-)
+from pdcontrol.automaton.kernel.luck import FOLLOW_UP, ROGUING, SPOTTING, STOCK, TEST, exponential, uniform, vine_luck
 from pdcontrol.automaton.kernel.spread import (
     change_source,
     distant_threshold,
@@ -120,9 +111,7 @@ def _rogue(plot: Plot, cell: int, month: int) -> None:
 @inlined
 def _block_test_is_due(rules: Any, month: int) -> bool:
     since = month - rules.block_test_month
-    return bool(
-        since == 0 or (since > 0 and rules.block_test_every > 0 and since % rules.block_test_every == 0)
-    )
+    return bool(since == 0 or (since > 0 and rules.block_test_every > 0 and since % rules.block_test_every == 0))
 
 
 @inlined

@@ -46,9 +46,7 @@ def add_to_census(plot: Plot, census: Integers) -> None:
     for month in range(plot.rules.months + 1):
         eu, ed, im, ih = reached[month, EU], reached[month, ED], reached[month, IM], reached[month, IH]
         gone = reached[month, GONE]
-        for state, count in enumerate(
-            (plot.rules.vines - eu - gone, eu - ed, ed - im, im - ih, ih, gone, eu)
-        ):
+        for state, count in enumerate((plot.rules.vines - eu - gone, eu - ed, ed - im, im - ih, ih, gone, eu)):
             census[0, month, state] += count
             census[1, month, state] += count * count
         for state in range(EU, GONE + 1):
@@ -61,12 +59,7 @@ def draw_map(plot: Plot, month: int, picture: Integers) -> None:
         for place in range(plot.rules.vines_per_row):
             vine = plot.vines[(row + 1) * plot.rules.stride + place + 1]
             state = H
-            for entered, reached in (
-                (vine.infected, EU),
-                (vine.detectable, ED),
-                (vine.onset, IM),
-                (vine.severe, IH),
-            ):
+            for entered, reached in ((vine.infected, EU), (vine.detectable, ED), (vine.onset, IM), (vine.severe, IH)):
                 if entered <= month:
                     state = reached
             picture[row, place] = GONE if vine.status == REMOVED else state

@@ -40,9 +40,7 @@ def _weigh(field: Field, rates: Rates, vine: int) -> float:
     total = weights[0] = rates.initial * evidence[0]
     healthy, month, end = 1 - rates.initial, 0, min(onsets[vine], later - 1)
     while month < end and healthy > 1e-17 * total + 1e-280:
-        escape = rates.escape[
-            int(north <= month) + int(south <= month), int(east <= month) + int(west <= month)
-        ]
+        escape = rates.escape[int(north <= month) + int(south <= month), int(east <= month) + int(west <= month)]
         change = end
         for onset in (north, south, east, west):
             if month < onset < change:
@@ -84,9 +82,7 @@ def log_likelihoods(field: Field, rates: Rates, result: Floats) -> None:
 
 
 @compiled
-def update_onsets(
-    field: Field, rates: Rates, current: Floats, vines: Integers, draws: Floats, trial: Floats
-) -> None:
+def update_onsets(field: Field, rates: Rates, current: Floats, vines: Integers, draws: Floats, trial: Floats) -> None:
     """One Metropolis step for each of `vines`, from three uniform `draws` each. `current` is kept up to date."""
     later = len(field.weights) - 1
     for k, vine in enumerate(vines):

@@ -11,9 +11,7 @@ import numpy as np
 from pdcontrol.automaton.kernel.compiling import inlined
 from pdcontrol.automaton.kernel.state import Plot
 
-SEEDING, RESISTANCE, DISTANT, UNDETECTABLE, LATENCY, MODERATE, SPOTTING, ROGUING, FOLLOW_UP, TEST, STOCK = (
-    range(11)
-)
+SEEDING, RESISTANCE, DISTANT, UNDETECTABLE, LATENCY, MODERATE, SPOTTING, ROGUING, FOLLOW_UP, TEST, STOCK = range(11)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 

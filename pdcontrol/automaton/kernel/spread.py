@@ -27,9 +27,7 @@ def infect(plot: Plot, cell: int, month: int) -> None:
 @inlined
 def hazard(plot: Plot, cell: int) -> float:
     rules, vine = plot.rules, plot.vines[cell]
-    return float(
-        rules.within_row_rate * vine.along + rules.across_row_rate * vine.across + rules.outside_rate
-    )
+    return float(rules.within_row_rate * vine.along + rules.across_row_rate * vine.across + rules.outside_rate)
 
 
 @inlined
@@ -79,9 +77,7 @@ def change_source(plot: Plot, cell: int, change: int, month: int) -> None:
 @inlined
 def distant_threshold(plot: Plot, cell: int) -> float:
     """The exposure at which a vine that is healthy now will have been infected from the other block."""
-    return float(
-        plot.now.exposure + exponential(plot, cell, DISTANT) * plot.remoteness[cell // plot.rules.stride]
-    )
+    return float(plot.now.exposure + exponential(plot, cell, DISTANT) * plot.remoteness[cell // plot.rules.stride])
 
 
 @inlined
@@ -99,9 +95,7 @@ def set_threshold(plot: Plot, cell: int, threshold: float) -> None:
 def draw_thresholds(plot: Plot) -> None:
     tree, leaves = plot.thresholds, len(plot.thresholds) // 2
     for cell in range(len(plot.vines)):
-        tree[leaves + cell] = (
-            distant_threshold(plot, cell) if plot.vines[cell].status == HEALTHY else math.inf
-        )
+        tree[leaves + cell] = distant_threshold(plot, cell) if plot.vines[cell].status == HEALTHY else math.inf
     for node in range(leaves - 1, 0, -1):
         tree[node] = min(tree[2 * node], tree[2 * node + 1])
 

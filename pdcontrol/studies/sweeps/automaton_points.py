@@ -3,13 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from pdcontrol.arrays import Floats, Records
-from pdcontrol.automaton.outcomes import Estimate, break_even_cost, npv
+from pdcontrol.automaton.outcomes import Estimate, break_even_cost, npv, without_prices
 from pdcontrol.automaton.plots import Play
 from pdcontrol.automaton.summary import summarise
-from pdcontrol.config.automaton import PRICE_KEYS, AutomatonModel
+from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.games.sampled import SampledGame
 from pdcontrol.games.table import solve_table
 from pdcontrol.studies.neighbours import (
@@ -38,17 +36,12 @@ _REPORTED = (
 _EQUAL_POWER = 0.5
 
 
-def _without_prices(model: AutomatonModel) -> AutomatonModel:
-    blocks = tuple(block.model_copy(update=dict.fromkeys(PRICE_KEYS, 0)) for block in model.blocks)
-    return model.model_copy(update={"blocks": blocks})
-
-
 def simulate_points(
     models: Sequence[AutomatonModel], names: Sequence[str], game: bool, runs: int, seed: int, workers: Workers
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     alike: dict[AutomatonModel, list[int]] = {}
     for k, model in enumerate(models):
-        alike.setdefault(_without_prices(model), []).append(k)
+        alike.setdefault(without_prices(model), []).append(k)
     groups = list(alike.values())
     choices = [strategy_choices(models[group[0]], names) if game else () for group in groups]
     if game and any(len(all_plays(each)) > MOST_PAIRS_IN_FULL for each in choices):
@@ -62,9 +55,7 @@ def simulate_points(
     ]
     experiments = [
         Experiment(
-            models[group[0]],
-            own if game else list(dict.fromkeys([*own, no_control(models[group[0]])])),
-            range(runs),
+            models[group[0]], own if game else list(dict.fromkeys([*own, no_control(models[group[0]])])), range(runs)
         )
         for group, own in zip(groups, plays, strict=True)
     ]
@@ -83,17 +74,13 @@ def _measure(name: str, series: str, values: Floats) -> tuple[str, str, float, f
     return name, series, estimate.mean, estimate.standard_error
 
 
-def _strategy_record(
-    model: AutomatonModel, plays: Sequence[Play], ledgers: Mapping[Play, Records]
-) -> dict[str, Any]:
+def _strategy_record(model: AutomatonModel, plays: Sequence[Play], ledgers: Mapping[Play, Records]) -> dict[str, Any]:
     rows, measures, idle = [], [], ledgers[no_control(model)]
     for play in plays:
         ledger, values = ledgers[play], npv(model, ledgers[play])
         gains = values - npv(model, idle)
         measures.append(_measure("npv", play.name, values.sum(axis=1)))
-        measures.append(
-            _measure("eradication", play.name, (ledger["infected"].sum(axis=1) == 0).astype(float))
-        )
+        measures.append(_measure("eradication", play.name, (ledger["infected"].sum(axis=1) == 0).astype(float)))
         if play != no_control(model):
             measures.append(_measure("gain", play.name, gains.sum(axis=1)))
         if len(model.blocks) == 2:
@@ -104,10 +91,7 @@ def _strategy_record(
             row |= {name: summary[name] for name in _REPORTED}
             for cost, quantity in _COSTS.items():
                 even = break_even_cost(getattr(block, cost), gains[:, k], ledger[quantity][:, k])
-                row |= {
-                    f"break_even_{cost}": even and even.mean,
-                    f"break_even_{cost}_se": even and even.standard_error,
-                }
+                row |= {f"break_even_{cost}": even and even.mean, f"break_even_{cost}_se": even and even.standard_error}
             if len(model.blocks) == 2:
                 row["side_payment"], row["side_payment_se"] = measures[-1][2:]
             rows.append(row)
@@ -124,18 +108,14 @@ def _game_record(model: AutomatonModel, choices: Choices, sampled: SampledGame, 
         for k, name in enumerate(model.names)
     ]
     together = _measure("total", "bargained", sampled.runs[solved.planner].sum(axis=1))
-    apart = ("total", "noncooperative", float(solved.noncooperative.sum()), np.nan)  # of a mixed equilibrium
-    if solved.fallback is not None:
-        apart = _measure(*apart[:2], sampled.runs[solved.fallback].sum(axis=1))
+    apart = _measure("total", "noncooperative", sampled.played(solved.fallback, solved.mixed).sum(axis=1))
     game = {
         "planner": table.pair(solved.planner),
         "planner_probability": chances.planner.get(solved.planner, 0.0),
         "nash": [table.pair(cell) for cell in solved.nash],
-        "nash_probability": chances.no_pure_nash
-        if solved.fallback is None
-        else chances.nash.get(solved.fallback, 0.0),
+        "nash_probability": chances.no_pure_nash if solved.fallback is None else chances.nash.get(solved.fallback, 0.0),
         "first_mover": dict(zip(model.names, map(table.pair, solved.first_mover), strict=True)),
-        "noncooperative_total": apart[2],
+        "noncooperative_total": float(solved.noncooperative.sum()),
         "noncooperative_total_se": apart[3],
         "bargained_total": together[2],
         "bargained_total_se": together[3],

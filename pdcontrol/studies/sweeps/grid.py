@@ -57,9 +57,7 @@ def number(key: str, value: Any) -> float:
 def key_type(model: Model, path: str) -> type:
     """Whether a key takes whole numbers or any."""
     kind, name = KINDS[model.kind], draft_of(model)[0].address(path, "vary")[1]
-    numeric = {
-        key: number_type(schema, key) for schema in (kind.settings, kind.block) for key in schema.model_fields
-    }
+    numeric = {key: number_type(schema, key) for schema in (kind.settings, kind.block) for key in schema.model_fields}
     if (found := numeric.get(name)) is None:
         hint = nearest(name, [key for key, each in numeric.items() if each])
         raise InputError(f"vary: {shown(name)} is not a numeric key of this model. {hint}")
@@ -71,9 +69,7 @@ def _count(key: str, given: Any) -> int:
     if isinstance(given, str) and ":" in given:
         parts = given.split(":")
         if len(parts) != 3 or not (count := number(key, parts[2])).is_integer() or count < 1:
-            raise InputError(
-                f"vary {key}: {shown(given)} is not a range with a whole count above 0. {_FORMS}"
-            )
+            raise InputError(f"vary {key}: {shown(given)} is not a range with a whole count above 0. {_FORMS}")
         return int(count)
     return len(given) if isinstance(given, range) else len(_listed(key, given))
 
@@ -104,12 +100,8 @@ def _values(model: Model, key: str, given: Any) -> list[float]:
 
 def read_panels(model: Model, vary: Any, cases: int) -> list[dict[str, list[float]]]:
     """Each panel's keys and values. Panels are separate grids."""
-    tables = [
-        dotted(each, "vary") for each in (vary if isinstance(vary, list | tuple) else [vary or {}])
-    ] or [{}]
-    tables = [
-        {key: list(v) if isinstance(v, Iterator) else v for key, v in table.items()} for table in tables
-    ]
+    tables = [dotted(each, "vary") for each in (vary if isinstance(vary, list | tuple) else [vary or {}])] or [{}]
+    tables = [{key: list(v) if isinstance(v, Iterator) else v for key, v in table.items()} for table in tables]
     check_size(cases * sum(math.prod(_count(key, given) for key, given in table.items()) for table in tables))
     return [{key: _values(model, key, given) for key, given in table.items()} for table in tables]
 
@@ -135,9 +127,7 @@ def _snake(axes: list[list[float]]) -> list[tuple[float, ...]]:
     return [(value, *others) for k, value in enumerate(axes[0]) for others in (rest[::-1] if k % 2 else rest)]
 
 
-def grid_points(
-    model: Model, panels: Sequence[Mapping[str, list[float]]], cases: Sequence[Case]
-) -> list[Point]:
+def grid_points(model: Model, panels: Sequence[Mapping[str, list[float]]], cases: Sequence[Case]) -> list[Point]:
     """In the order to solve them. Every point's model is checked before any work starts."""
     bases = [load(model, dict(case.set)) for case in cases]
     return [

@@ -15,12 +15,8 @@ from pdcontrol.studies.sweeps.grid import Case, Point, check_size, key_type, num
 
 def read_ranges(vary: Any) -> dict[str, list[float]]:
     ranges = {}
-    for key, given in dotted(
-        vary[0] if isinstance(vary, list) and len(vary) == 1 else vary or {}, "vary"
-    ).items():
-        ends = (
-            given.split(":" if ":" in given else ",") if isinstance(given, str) else np.ravel(given).tolist()
-        )
+    for key, given in dotted(vary[0] if isinstance(vary, list) and len(vary) == 1 else vary or {}, "vary").items():
+        ends = given.split(":" if ":" in given else ",") if isinstance(given, str) else np.ravel(given).tolist()
         ranges[key] = [number(key, end) for end in ends]
         if len(ends) != 2 or ranges[key][0] >= ranges[key][1]:
             raise InputError(f"vary {key}: {shown(given)} is not a range for Sobol indices. Write LOW:HIGH.")
@@ -30,11 +26,7 @@ def read_ranges(vary: Any) -> dict[str, list[float]]:
 
 
 def _problem(ranges: Mapping[str, Sequence[float]]) -> dict[str, Any]:
-    return {
-        "num_vars": len(ranges),
-        "names": list(ranges),
-        "bounds": [list(ends) for ends in ranges.values()],
-    }
+    return {"num_vars": len(ranges), "names": list(ranges), "bounds": [list(ends) for ends in ranges.values()]}
 
 
 def sobol_points(model: Model, ranges: Mapping[str, Sequence[float]], samples: int, seed: int) -> list[Point]:
@@ -48,10 +40,7 @@ def sobol_points(model: Model, ranges: Mapping[str, Sequence[float]], samples: i
 
     whole = {key: key_type(model, key) is int for key in ranges}
     design = sobol.sample(_problem(ranges), samples, calc_second_order=False, seed=seed)
-    rows = [
-        {key: round(x) if whole[key] else x for key, x in zip(ranges, row, strict=True)}
-        for row in design.tolist()
-    ]
+    rows = [{key: round(x) if whole[key] else x for key, x in zip(ranges, row, strict=True)} for row in design.tolist()]
     return [Point(0, Case(), values, load(model, values)) for values in rows]
 
 
@@ -69,7 +58,4 @@ def sobol_indices(
             _problem(ranges), outputs, calc_second_order=False, num_resamples=500, seed=seed % 2**31 + 1
         )
     names = {"first_order": "S1", "first_order_margin": "S1_conf", "total": "ST", "total_margin": "ST_conf"}
-    return [
-        {"key": key} | {name: float(found[own][k]) for name, own in names.items()}
-        for k, key in enumerate(ranges)
-    ]
+    return [{"key": key} | {name: float(found[own][k]) for name, own in names.items()} for k, key in enumerate(ranges)]

@@ -55,11 +55,7 @@ def solve_point(
         solver.settings = settings
         attempts = {name: _attempt(solver, model, name) for name in names}
     solved = {name: each for name, each in attempts.items() if isinstance(each, Equilibrium)}
-    losses = (
-        {name: loss_percent(each, solved[PLANNER]) for name, each in solved.items()}
-        if PLANNER in solved
-        else {}
-    )
+    losses = {name: loss_percent(each, solved[PLANNER]) for name, each in solved.items()} if PLANNER in solved else {}
     gain, acres = average_gain_percent(model, losses), sum(block.acres for block in model.blocks)
     rows = [
         {"scenario": name, "block": i, "npv": solved[name].npv[i] if name in solved else None}
@@ -72,9 +68,7 @@ def solve_point(
         for i in model.names
     ]
     measures = [("gain", "", gain, None)]
-    measures += [
-        ("npv", name, solved[name].total / acres if name in solved else None, None) for name in names
-    ]
+    measures += [("npv", name, solved[name].total / acres if name in solved else None, None) for name in names]
     record = {"rows": rows, "measures": measures, "failed": len(solved) < len(names)}
     if with_paths:
         years = np.linspace(0, last_reported_year(model), 101)
@@ -92,7 +86,5 @@ def solve_points(
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     sweep = uuid.uuid4().hex
     tasks = [(sweep, settings, model, names, with_paths) for model in models]
-    with closing(
-        workers.run(solve_point, tasks, "Solving", _SECONDS_A_SCENARIO * len(tasks) * len(names))
-    ) as finished:
+    with closing(workers.run(solve_point, tasks, "Solving", _SECONDS_A_SCENARIO * len(tasks) * len(names))) as finished:
         yield from finished

@@ -1,0 +1,1 @@
+"""The papers' published results, and the same quantities computed here."""

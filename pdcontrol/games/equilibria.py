@@ -1,8 +1,5 @@
 """Outcomes of a two-player game. `payoffs[i, j, k]` is player k's payoff when they choose i and j."""
 
-import warnings
-from collections.abc import Iterator
-
 import numpy as np
 
 from pdcontrol.arrays import Flags, Floats
@@ -47,23 +44,14 @@ def expected(payoffs: Floats, mixes: tuple[Floats, Floats]) -> Floats:
 
 
 def mixed_nash(payoffs: Floats) -> tuple[Floats, Floats]:
-    """Each player's probabilities in one mixed equilibrium, found by Nashpy and checked here."""
-    low, spread = payoffs.min(axis=(0, 1)), np.ptp(payoffs, axis=(0, 1))
-    scaled = 1 + (payoffs - low) / np.where(spread > 0, spread, 1)
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        for first, second in _candidates(scaled):
-            if first.shape + second.shape == payoffs.shape[:2] and min(first.min(), second.min()) > -1e-9:
-                temptation = [(scaled[:, :, 0] @ second).max(), (first @ scaled[:, :, 1]).max()]
-                if np.all(temptation <= expected(scaled, (first, second)) + 1e-7):
-                    return first.clip(0), second.clip(0)
+    """Each player's probabilities in one mixed equilibrium, by QuantEcon's Lemke–Howson, and checked here."""
+    from quantecon.game_theory import NormalFormGame, lemke_howson
+
+    spread = np.ptp(payoffs, axis=(0, 1))
+    scaled = (payoffs - payoffs.min(axis=(0, 1))) / np.where(spread > 0, spread, 1)
+    for pivot in range(sum(payoffs.shape[:2])):
+        first, second = lemke_howson(NormalFormGame(scaled), init_pivot=pivot, max_iter=100_000)
+        temptation = [(scaled[:, :, 0] @ second).max(), (first @ scaled[:, :, 1]).max()]
+        if np.allclose([first.sum(), second.sum(), *temptation], [1, 1, *expected(scaled, (first, second))], 0, 1e-8):
+            return first.clip(0), second.clip(0)
     raise ComputationError("No mixed equilibrium was found. Try fewer strategies.", "no-equilibrium")
-
-
-def _candidates(payoffs: Floats) -> Iterator[tuple[Floats, Floats]]:
-    import nashpy
-
-    # Lemke and Howson's method can cycle on ties, so they are broken by far less than the check allows.
-    for attempt in range(50):
-        nudged = payoffs + 1e-8 * np.random.default_rng(attempt).random(payoffs.shape)
-        game = nashpy.Game(nudged[:, :, 0], nudged[:, :, 1])
-        yield game.lemke_howson(initial_dropped_label=attempt % sum(payoffs.shape[:2]))

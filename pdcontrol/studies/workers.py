@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in local processes, or on a Dask cluster."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -83,6 +84,8 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
+        # Pyomo makes a lock on import. Under any other method it has a name, and leaks if the worker is killed.
+        multiprocessing.set_start_method("fork", force=True)
         threading.Thread(target=watch, daemon=True).start()
 
 

@@ -1,0 +1,123 @@
+"""Surveys in the forms that people keep them."""
+
+import datetime
+import itertools
+
+import numpy as np
+import openpyxl
+import pytest
+
+import pdcontrol
+from pdcontrol.surveys.clustering import join_count
+from pdcontrol.surveys.reading import read_survey
+
+MAPS = {2021: ("#..", "...", ".#."), 2022: ("##.", "...", ".##")}
+CELLS = [(r + 1, v + 1, year, rows[r][v] == "#") for year, rows in MAPS.items() for r in range(3) for v in range(3)]
+
+
+def long(header="row,vine,year,status", codes="01", mark=",", when=str):
+    return (
+        "\n".join([header, *(mark.join([str(r), str(v), when(year), codes[ill]]) for r, v, year, ill in CELLS)]) + "\n"
+    )
+
+
+def drawn(mark, numbered=False, codes=".#"):
+    lines = []
+    for year, rows in MAPS.items():
+        lines += [f"Survey {year}", *["row,1,2,3"] * numbered]
+        lines += [f"{k}," * numbered + mark.join(codes[c == "#"] for c in row) for k, row in enumerate(rows, 1)] + [""]
+    return "\n".join(lines)
+
+
+FORMS = {
+    "long": long(),
+    "x y t i": long("x,y,t,i"),
+    "semicolons and a title": "Block Süd, leafroll\n\n" + long("Row;Vine No.;YEAR;Status", ("No", " Yes "), ";"),
+    "tabs and state names": long("row\tplant\tseason\tstate", ("H", "Im"), "\t"),
+    "excel's hint": "sep=;\n" + long("row;vine;year;status", ("healthy", "DISEASED"), ";", "{},0".format),
+    "repeats and a total": long() + "row,vine,year,status\n1,1,2021,1\nTotal,,,6\n",
+    "wide": "row,vine,status_2022,status_2021\n"
+    + "".join(
+        f"R{r + 1},{v + 1},{int(MAPS[2022][r][v] == '#')},{int(MAPS[2021][r][v] == '#')}\n"
+        for r in range(3)
+        for v in range(3)
+    ),
+    "grid": drawn(",", codes="01"),
+    "numbered grid": drawn(",", numbered=True, codes="HD"),
+    "typed grid": drawn(""),
+    "spaced grid": drawn(" ", codes=".X"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_maps(tmp_path, form, encoding):
+    (tmp_path / "s.csv").write_text(FORMS[form], encoding=encoding, newline="\r\n")
+    survey = read_survey(tmp_path / "s.csv")
+    assert (survey.labels, survey.months) == (("2021", "2022"), (0, 12))
+    assert (survey.drawn(0), survey.drawn(1)) == tuple(MAPS.values())
+
+
+def test_workbooks_with_dates_and_with_a_sheet_a_year(tmp_path):
+    listed, grids = openpyxl.Workbook(), openpyxl.Workbook()
+    listed.active.append(["Row", "Vine", "Date", "Diseased"])
+    for r, v, year, ill in CELLS:
+        listed.active.append([r, v, datetime.date(year, 9, r), ill])
+    grids.active.append(["Notes on the survey"])
+    for year, rows in MAPS.items():
+        sheet = grids.create_sheet(str(year))
+        for row in rows:
+            sheet.append([int(c == "#") for c in row])
+    for book, labels in ((listed, ("2021-09-01", "2022-09-01")), (grids, ("2021", "2022"))):
+        book.save(tmp_path / "s.xlsx")
+        survey = read_survey(tmp_path / "s.xlsx")
+        assert (survey.labels, survey.months, survey.drawn(1)) == (labels, (0, 12), MAPS[2022])
+
+
+def test_a_workbook_with_one_far_cell_is_refused(cli):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1000000"] = "row", 1
+    book.save("s.xlsx")
+    cli("survey", "s.xlsx").refused("s.xlsx", "cells")
+
+
+def test_options_name_other_columns_and_codes(cli, tmp_path):
+    (tmp_path / "s.csv").write_text(long("Reihe,Stock,Jahr,Befund", ("gesund", "krank")))
+    names = [f"--column={pair}" for pair in ("row=Reihe", "vine=Stock", "time=Jahr", "status=befund")]
+    cli("survey", "s.csv").refused("s.csv", "--column")
+    cli("survey", "s.csv", *names).refused("line 2", "krank", "--code")
+    found = cli("survey", "s.csv", *names, "--code=krank=diseased", "--code=gesund=healthy", "--json").json["surveys"]
+    assert [(each["recorded"], each["diseased"]) for each in found.values()] == [(9, 2), (9, 4)]
+
+
+def test_an_ambiguous_date_is_not_guessed(cli, tmp_path):
+    (tmp_path / "s.csv").write_text(long(when="01/02/{}".format))
+    cli("survey", "s.csv").refused("line 2", "--date-order")
+    assert list(cli("survey", "s.csv", "--date-order=dmy", "--json").json["surveys"]) == ["2021-02-01", "2022-02-01"]
+
+
+def test_conflicting_duplicates_name_both_lines(cli, tmp_path):
+    (tmp_path / "s.csv").write_text(long() + "1,1,2021,0\n")
+    cli("survey", "s.csv").refused("line 2 ", "line 20")
+
+
+def test_irregularities_are_counted(tmp_path):
+    (tmp_path / "s.csv").write_text("row,vine,2019,2020,2023\n1,1,1,NA,0\n1,2,0,0,dead\n1,4,0,,1\n2,1,0,0,0\n")
+    result = pdcontrol.survey(tmp_path / "s.csv")
+    counts = [(c.recorded, c.diseased, c.unrecorded, c.missing, c.recovered) for c in result.surveys.values()]
+    assert counts == [(4, 1, 0, 4, 0), (2, 0, 2, 4, 0), (3, 1, 0, 5, 1)]
+    for words in ("uneven length", "1 place(s)", "1 vine(s) are missing", "2 cell(s)", "12 to 36 months", "1 time(s)"):
+        assert words in " ".join(result.notes)
+
+
+def test_join_count_moments_match_every_shuffle():
+    picture = np.array([[1, 1, 0, 2, 0], [0, 1, 1, 0, 0]])
+    places, counts = np.flatnonzero(picture != 2), []
+    for chosen in itertools.combinations(places, 4):
+        ill = np.isin(np.arange(10), chosen).reshape(2, 5)
+        counts.append((ill[:, 1:] & ill[:, :-1]).sum())
+    found = join_count(picture)
+    assert (found.pairs, found.expected, found.z) == pytest.approx(
+        (2, np.mean(counts), (2 - np.mean(counts)) / np.std(counts))
+    )

@@ -94,8 +94,9 @@ def test_known_rates_are_found_again(method, shows):
     for key, value in truth.items():
         fit = result.estimates[key]
         assert fit.low / 1.3 < value < fit.high * 1.3, key
-    assert result.estimates["within_row_rate"].bounded == "both"
-    assert result.estimates["within_row_rate"].high < 5 * result.estimates["within_row_rate"].low
+    fit = result.estimates["within_row_rate"]
+    assert fit.bounded == "both"
+    assert np.log(fit.high / fit.low) < 0.9 * np.log(fit.prior_high / fit.prior_low) / 3
     forecast = result.forecast["144"]
     assert forecast.mean == pytest.approx(forecast.observed, rel=0.1)
     assert result.model.blocks[0].vine_age == 120

@@ -7,6 +7,7 @@ from pdcontrol.api.compare_results import AutomatonCompareResult, CompareResult,
 from pdcontrol.api.result import ReadOnly
 from pdcontrol.api.solve import solve_all
 from pdcontrol.comparison.twin import VARIANTS
+from pdcontrol.config.fields import listed
 from pdcontrol.config.loading import ModelSource, load
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, check_range
@@ -40,7 +41,7 @@ def compare(
         runs = defaults.TWIN_RUNS if isinstance(subject, StockModel) else defaults.RUNS
     check_sampling(runs, seed, fewest=2)
     if not isinstance(subject, StockModel):
-        if scenarios:
+        if listed(scenarios):
             raise InputError("An automaton model has no scenarios. Leave them out.")
         odes = compare_with_odes(subject, runs, seed, workers)
         fields = ReadOnly(odes.comparisons), odes.traces, ReadOnly(odes.plans), ReadOnly(odes.left_out), odes

@@ -14,6 +14,7 @@ from pdcontrol.api.result import Drawing, ReadOnly, Result, frame_of
 from pdcontrol.api.simulate import maps_drawing
 from pdcontrol.automaton.outcomes import Estimate
 from pdcontrol.config.automaton import AutomatonModel
+from pdcontrol.config.fields import listed
 from pdcontrol.config.loading import ModelSource, load_kind
 from pdcontrol.config.sources import Source
 from pdcontrol.errors import InputError, check_range
@@ -75,16 +76,16 @@ def game(
     vineyards, started = load_kind(model, AutomatonModel, "game"), time.monotonic()
     check_range("bargaining_power", bargaining_power, 0, 1, whole=False)
     options: dict[str, Any] = {"bargaining_power": bargaining_power, "fallback": fallback}
+    names = listed(strategies)
     if payoffs is None:
         check_sampling(runs, seed, fewest=2)
-        listed = [strategies] if isinstance(strategies, str) else list(strategies or [])
-        choices = strategy_choices(vineyards, listed)
+        choices = strategy_choices(vineyards, names)
         if fallback is not None:  # refuse a wrong name before the work
             PayoffTable((), [[each.name for each in own] for own in choices], np.zeros(0)).find(fallback)
         sampled = play_game(vineyards, choices, runs, seed, Workers(jobs, scheduler))
         table = table_of(vineyards, choices, sampled)
-        options |= {"strategies": listed, "runs": runs, "seed": seed}
-    elif strategies:
+        options |= {"strategies": names, "runs": runs, "seed": seed}
+    elif names:
         raise InputError("A payoff table has its own strategies. Give the table or the strategies, not both.")
     else:
         table, sampled = (table_from(payoffs) if isinstance(payoffs, Mapping) else read_payoffs(Path(payoffs)), None)

@@ -16,6 +16,7 @@ from pdcontrol.automaton.plots import Play
 from pdcontrol.automaton.runs import Runs, run_plays
 from pdcontrol.automaton.summary import shares_by_month, summarise
 from pdcontrol.config.automaton import AutomatonModel
+from pdcontrol.config.fields import listed
 from pdcontrol.config.loading import ModelSource, load_kind
 from pdcontrol.config.strategy import PUBLISHED
 from pdcontrol.errors import check_range
@@ -83,12 +84,13 @@ def simulate(
     """
     vineyard = load_kind(model, AutomatonModel, "simulate")
     check_sampling(runs, seed)
-    months = sorted(set(map_months or np.linspace(0, vineyard.months, 7)[[1, 3, 6]].astype(int).tolist()))
+    asked = [] if map_months is None else list(map_months)
+    months = sorted(set(asked or np.linspace(0, vineyard.months, 7)[[1, 3, 6]].astype(int).tolist()))
     check_range("the number of map_months", len(months), 1, _MOST_MAP_MONTHS)
     for month in months:
         check_range("a map month", month, 0, vineyard.months)
     usual = ("none", *PUBLISHED) if len(vineyard.blocks) == 1 else _PAIRS
-    plays = parse_plays(vineyard, strategies or [*usual, *(own.name for own in vineyard.strategies)])
+    plays = parse_plays(vineyard, listed(strategies) or [*usual, *(own.name for own in vineyard.strategies)])
     idle = no_control(vineyard)
     played = list(dict.fromkeys([*plays, idle]))
     results = run_experiment(Experiment(vineyard, played, range(runs)), seed, Workers(jobs, scheduler), census=True)
@@ -97,7 +99,7 @@ def simulate(
     ranking = tuple(sorted(totals, key=lambda name: -totals[name].mean()))
     return SimulateResult(
         _model=vineyard,
-        _options={"strategies": list(totals), "runs": runs, "seed": seed, "map_months": list(map_months or []) or None},
+        _options={"strategies": list(totals), "runs": runs, "seed": seed, "map_months": asked or None},
         runs=runs,
         seed=seed,
         strategies=ReadOnly({play.name: _outcome(vineyard, by_play[play], by_play[idle]) for play in plays}),

@@ -9,6 +9,7 @@ from pdcontrol.api.result import ReadOnly
 from pdcontrol.api.sweep_result import FIGURES, SweepResult
 from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.config.draft import Model
+from pdcontrol.config.fields import listed
 from pdcontrol.config.loading import ModelSource, document_of, load, load_kind
 from pdcontrol.config.sources import Source
 from pdcontrol.config.stocks import StockModel
@@ -59,8 +60,8 @@ def sweep(
         "vary": vary,
         "cases": cases,
         "case_axis": case_axis,
-        "scenarios": scenarios,
-        "strategies": strategies,
+        "scenarios": listed(scenarios) or None,
+        "strategies": listed(strategies) or None,
     }
     given |= {"game": game, "sobol": sobol, "figure": figure, "runs": runs, "seed": seed}
     title = study.pop("description", "Sensitivity study")
@@ -136,8 +137,7 @@ def _choose(model: Model, options: dict[str, Any]) -> None:
     from pdcontrol.studies.neighbours import strategy_choices
     from pdcontrol.studies.simulation import check_sampling, parse_plays
 
-    listed = options.get("strategies") or []
-    names = [listed] if isinstance(listed, str) else [str(name) for name in listed]
+    names = listed(options.get("strategies"))
     game = options["game"] = options.get("game", len(model.blocks) == 2 and not names)
     options["strategies"] = names or ([] if game else list(_STRATEGIES))
     check_sampling(options.setdefault("runs", defaults.RUNS), options["seed"], fewest=2 if game else 1)

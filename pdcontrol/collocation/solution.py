@@ -94,7 +94,14 @@ class Solution:
         return dict(zip(system.parameters, (system.sense * slopes).tolist(), strict=True))
 
     def final_hamiltonian(self) -> float:
-        """The slope of the optimal objective in the length of the horizon, the terminal cost held fixed."""
-        system, last = self.trajectory.system, self._weighted_rows()[-1:]
-        outputs = system.stationarity(last)[0, : 1 + system.states]
-        return float(system.sense * (outputs[0] + outputs[1:] @ self._multipliers.costates[-1, -1]))
+        """The slope of the optimal objective in the length of the horizon, the terminal cost held fixed.
+
+        It is found as the mean of d(tH)/dt, which is far more accurate than H at the last node.
+        """
+        system, mesh, rows = self.trajectory.system, self.mesh, self._weighted_rows()
+        outputs = system.stationarity(rows)[:, : 1 + system.states]
+        costates = self._multipliers.costates[:, 1:].reshape(len(rows), -1)
+        hamiltonian = outputs[:, 0] + (outputs[:, 1:] * costates).sum(axis=1)
+        drift = system.instant.data_gradient(rows)[:, len(system.given)]
+        elapsed = mesh.nodes - mesh.edges[0]
+        return float(system.sense * mesh.weights @ (hamiltonian + elapsed * drift) / elapsed[-1])

@@ -1,6 +1,6 @@
 """What the schemas are built from, and the messages for a value that does not fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
@@ -95,6 +95,11 @@ def normalised(table: Any, where: str) -> dict[str, Any]:
             raise InputError(f"{where}: {shown(plain)} is given twice. Keep one.")
         result[plain] = value
     return result
+
+
+def listed(names: Iterable[str] | str | None) -> list[str]:
+    """One name, several or none, as a list."""
+    return [] if names is None else [names] if isinstance(names, str) else [str(name) for name in names]
 
 
 def checked_table(table: Any, where: str, *schemas: type[Frozen]) -> dict[str, Any]:

@@ -54,9 +54,6 @@ class Solver:
         self.settings, self.solves = settings, 0
         self._remembered: dict[Layout, deque[Plan]] = {}
 
-    def forget(self) -> None:
-        self._remembered.clear()
-
     def best_plan(self, model: StockModel, party: Party, others: Mapping[str, Plan], *, search: bool = True) -> Plan:
         """The optimum when each block in `others` treats by its plan. `search` looks for rival optima."""
         layout = Layout.of(model, party)

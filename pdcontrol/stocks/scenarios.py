@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdcontrol.config.fields import listed
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, InputError, nearest, shown
 from pdcontrol.stocks.equations import Party
@@ -37,9 +38,9 @@ def scenario_names(model: StockModel, wanted: Iterable[str] | str | None) -> lis
     spellings = {name.lower(): name for name in known} | {name: name for name in known}
     spellings |= {"no_control": NO_CONTROL, "no control": NO_CONTROL}
     names = []
-    for text in [wanted] if isinstance(wanted, str) else wanted or known:
-        if (name := spellings.get(text, spellings.get(str(text).strip().lower()))) is None:
-            raise InputError(f"There is no scenario {shown(text)}. {nearest(str(text), known)}")
+    for text in listed(wanted) or known:
+        if (name := spellings.get(text, spellings.get(text.strip().lower()))) is None:
+            raise InputError(f"There is no scenario {shown(text)}. {nearest(text, known)}")
         names.append(name)
     return list(dict.fromkeys(names))
 

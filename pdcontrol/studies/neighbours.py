@@ -1,6 +1,6 @@
 """The game between two simulated blocks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,12 +21,12 @@ _FIRST_RUNS, _GROWTH = 24, 3
 Choices = tuple[tuple[Strategy, ...], ...]
 
 
-def strategy_choices(model: AutomatonModel, texts: Iterable[str] | str | None) -> Choices:
+def strategy_choices(model: AutomatonModel, texts: Sequence[str]) -> Choices:
     """Each grower's options. `all`, `nonspatial` and `firebreaks` name groups; a pair gives each grower one."""
     if len(model.blocks) != 2:
         raise InputError("A game needs a model with two blocks, and this has one. Try the model `neighbors`.")
     options: list[list[Strategy]] = [[], []]
-    for text in [texts] if isinstance(texts, str) else texts or SHORT_LIST:
+    for text in texts or SHORT_LIST:
         for k, block in enumerate(model.blocks):
             breaks = [*(f"{width}Col" for width in range(1, min(block.rows, MOST_STRATEGIES + 1))), "Exit"]
             groups = {
@@ -34,7 +34,7 @@ def strategy_choices(model: AutomatonModel, texts: Iterable[str] | str | None) -
                 "nonspatial": ["none", *PUBLISHED[:8]],
                 "firebreaks": breaks,
             }
-            if (group := groups.get(str(text).strip().lower())) is not None:
+            if (group := groups.get(text.strip().lower())) is not None:
                 options[k] += [parse_strategy(name, block.rows) for name in group]
             elif "/" in text:
                 options[k].append(parse_play(model, text).strategies[k])

@@ -40,8 +40,8 @@ def no_control(model: AutomatonModel) -> Play:
     return Play(tuple(parse_strategy("none", block.rows) for block in model.blocks))
 
 
-def parse_plays(model: AutomatonModel, texts: Iterable[str] | str) -> list[Play]:
-    return list(dict.fromkeys(parse_play(model, text) for text in ([texts] if isinstance(texts, str) else texts)))
+def parse_plays(model: AutomatonModel, texts: Iterable[str]) -> list[Play]:
+    return list(dict.fromkeys(parse_play(model, text) for text in texts))
 
 
 @dataclass(frozen=True)

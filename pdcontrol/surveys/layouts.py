@@ -127,7 +127,13 @@ def _drawn(sheet: Sheet, codes: Mapping[str, int]) -> Reading | None:
         row, time = row + 1, _title_time(sheet, titles)
         label = cells[0] if margin else str(row)
         entries += [Entry(label, str(place), time, mark, sheet, line) for place, mark in enumerate(marks, 1)]
-    return Reading(entries, []) if len(entries) > 1 else None
+    return Reading(entries, []) if len(entries) > 1 and not _is_a_list(sheet, codes) else None
+
+
+def _is_a_list(sheet: Sheet, codes: Mapping[str, int]) -> bool:
+    """In a list under unknown headings, the first row's lines pass for a grid. The later rows' give it away."""
+    numbered = [line for line in sheet.lines if len(line.cells) > 2 and all(map(str.isdigit, line.cells[:2]))]
+    return any(not is_code(line[1], codes) and not _numbers_the_places(line.cells) for line in numbered)
 
 
 def _numbers_the_places(cells: list[str]) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pdcontrol.config.fields import listed
 from pdcontrol.errors import InputError, nearest, shown
 
 _RELATIVE = 0.05
@@ -75,8 +76,8 @@ def all_studies() -> list[Study]:
 def chosen_studies(names: Iterable[str] | str | None) -> list[Study]:
     """A name is a study's, or the start of one up to a dash or a slash: `fuller`, `fuller-2017/table-2`."""
     studies, wanted = all_studies(), set()
-    for text in [names] if isinstance(names, str) else names or ():
-        start = str(text).strip().lower()
+    for text in listed(names):
+        start = text.strip().lower()
         matching = {s.name for s in studies if f"{s.name}/".startswith((f"{start}/", f"{start}-"))}
         if not matching:
             papers = dict.fromkeys(study.name.partition("/")[0] for study in studies)

@@ -120,9 +120,9 @@ def test_a_long_path_sits_on_the_turnpike(changes):
 
 
 def test_the_turnpike_with_partly_idle_land():
-    result = planner({"horizon": 240, "price": 1000, "planting_cost": 20, "planting_cost_quadratic": 800})
+    result = planner({"horizon": 1000, "discount_rate": 0.012, "price": 1000, "planting_cost_quadratic": 4000})
     steady = result.scenarios["planner"].turnpike["1"]
-    middle = result.to_frame("paths").query("year == 144 and block == '1'").iloc[0]
+    middle = result.to_frame("paths").query("year == 500 and block == '1'").iloc[0]
     assert 0.05 < steady["nonbearing"] + steady["bearing"] < 0.9
     assert [middle[name] for name in ("planting", "bearing")] == pytest.approx(
         [steady["planting"], steady["bearing"]], rel=0.05

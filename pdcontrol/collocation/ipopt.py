@@ -38,11 +38,23 @@ _ENDINGS = {
 }
 
 
+class _Clock:
+    """IPOPT's callback after each iteration."""
+
+    iterations, deadline = 0, 0.0
+
+    def __call__(self, _mode: int, iteration: int, *_: float) -> bool:
+        self.iterations = iteration
+        return time.monotonic() < self.deadline
+
+
 class Optimiser:
     """IPOPT on one transcription."""
 
     def __init__(self, nlp: Transcription) -> None:
         self.nlp, self._predictor = nlp, Predictor(nlp)
+        self._clock = _Clock()
+        self._solvers: dict[tuple[Any, ...], Any] = {}
 
     def run(self, start: Trajectory, options: dict[str, Any], deadline: float) -> tuple[Trajectory, int]:
         """The optimum and IPOPT's iterations. A start with multipliers is a primal-dual warm start."""
@@ -56,24 +68,24 @@ class Optimiser:
         return self.nlp.unpack(start, *point), rough + taken
 
     def _ipopt(self, start: tuple[Floats, ...], options: dict[str, Any], deadline: float) -> tuple[Iterate, int]:
-        nlp, iterations = self.nlp, 0
-
-        def go_on(_mode: int, iteration: int, *_: float) -> bool:
-            nonlocal iterations
-            iterations = iteration
-            return time.monotonic() < deadline
-
-        callbacks = SimpleNamespace(intermediate=go_on, **{name: getattr(nlp, name) for name in _CALLBACKS})
-        limits = nlp.lower, nlp.upper, nlp.row_lower, nlp.row_upper
-        solver = cyipopt.Problem(len(nlp.lower), len(nlp.row_lower), callbacks, *limits)
-        for name, value in options.items():
-            solver.add_option(name, value)
-        x, info = solver.solve(*start)
+        self._clock.deadline = deadline
+        x, info = self._solver(options).solve(*start)
         if info["status"] != 0:
             other = ("failed", f"IPOPT failed: {info['status_msg'].decode()}")
             status, message = _ENDINGS.get(info["status"], other)
             raise ComputationError(message, status)
-        return (x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]), iterations
+        return (x, info["mult_g"], info["mult_x_L"], info["mult_x_U"]), self._clock.iterations
+
+    def _solver(self, options: dict[str, Any]) -> Any:
+        """Setting IPOPT up costs more than confirming a warm point, so the last one is kept."""
+        if (key := tuple(options.items())) not in self._solvers:
+            nlp = self.nlp
+            callbacks = SimpleNamespace(intermediate=self._clock, **{name: getattr(nlp, name) for name in _CALLBACKS})
+            limits = nlp.lower, nlp.upper, nlp.row_lower, nlp.row_upper
+            self._solvers = {key: cyipopt.Problem(len(nlp.lower), len(nlp.row_lower), callbacks, *limits)}
+            for name, value in options.items():
+                self._solvers[key].add_option(name, value)
+        return self._solvers[key]
 
 
 def _warm(push: float) -> dict[str, Any]:

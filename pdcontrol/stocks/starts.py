@@ -18,7 +18,7 @@ def graded_mesh(horizon: float) -> Mesh:
         return distances[distances < 0.42 * horizon]
 
     edges = np.concatenate(
-        [[0], from_an_end(1.0, 1.8), [horizon / 2], horizon - from_an_end(0.35, 1.5)[::-1], [horizon]]
+        [[0], from_an_end(1.0, 2.0), [horizon / 2], horizon - from_an_end(0.05, 1.6)[::-1], [horizon]]
     )
     return Mesh(tuple(edges.tolist()))
 

@@ -18,7 +18,8 @@ from pdcontrol.studies.progress import progress
 _Answer = TypeVar("_Answer")
 MOST_JOBS = 256
 _WORTH_A_POOL = 2.0  # seconds of work, below which starting processes costs more than it saves
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"  # loky would take the solvers' imports for a leak, and restart
 _pool_started = False
 
 
@@ -115,7 +116,7 @@ def _processes(jobs: int) -> Iterator[tuple[Executor, int]]:
 
     global _pool_started
     executor = get_reusable_executor(
-        jobs, timeout=300, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        jobs, timeout=300, initializer=_start_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
     )
     _pool_started = True
     try:

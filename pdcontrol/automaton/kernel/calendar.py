@@ -7,7 +7,7 @@ A slot that is in no list points to itself.
 import numpy as np
 
 from pdcontrol.arrays import Integers
-from pdcontrol.automaton.kernel.compiling import inlined
+from pdcontrol.automaton.kernel.compiling import inlined, prefetch
 from pdcontrol.automaton.kernel.state import Plot
 
 INFECTION, ONSET, ROGUING_DUE, REMINDER = range(4)
@@ -59,5 +59,11 @@ def is_pending(plot: Plot, kind: int, month: int) -> bool:
 def take(plot: Plot, kind: int, month: int) -> int:
     """Remove and return a slot from a month's list."""
     slot = int(plot.links[_head(plot, kind, month), _NEXT])
+    # A large block does not fit the cache, so the next event's cells are loaded while this one is handled.
+    following = int(plot.links[slot, _NEXT])
+    prefetch(plot.links, int(plot.links[following, _NEXT]))
+    for cell in (following - plot.rules.stride, following - 1, following + 1, following + plot.rules.stride):
+        prefetch(plot.vines, cell)
+        prefetch(plot.links, cell)
     cancel(plot, slot)
     return slot

@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Nothing here allocates, and without reference counting a call that takes arrays costs nothing.
@@ -41,3 +44,24 @@ def compiled(function: _Function) -> _Function:
             return dispatcher(*arguments)
 
     return cast(_Function, call)
+
+
+def _prefetch(_typing_context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to start loading array[index]. It is only a hint, so any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        view, word = context.make_array(array)(context, builder, arguments[0]), ir.IntType(32)
+        offset = builder.mul(
+            context.cast(builder, arguments[1], index, numba.intp), builder.extract_value(view.strides, 0)
+        )
+        address = cgutils.pointer_add(builder, view.data, offset, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, word(1), word(3), word(1)],
+        )
+
+    return numba.void(array, index), generate
+
+
+prefetch = intrinsic(_prefetch)

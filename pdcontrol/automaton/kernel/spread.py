@@ -22,6 +22,8 @@ def infect(plot: Plot, cell: int, month: int) -> None:
     vine.onset = onset_month(plot, cell)
     plot.now.infected += 1
     schedule(plot, cell, ONSET, vine.onset)
+    if plot.rules.receives:  # it is cheaper to leave the tree now than to be found in it later
+        set_threshold(plot, cell, math.inf)
 
 
 @inlined
@@ -85,7 +87,7 @@ def set_threshold(plot: Plot, cell: int, threshold: float) -> None:
     """The tree's leaves are the cells, and each node above holds the lesser of its two children."""
     tree = plot.thresholds
     node = len(tree) // 2 + cell
-    while node:
+    while node and tree[node] != threshold:
         tree[node] = threshold
         threshold = min(threshold, tree[node ^ 1])
         node >>= 1

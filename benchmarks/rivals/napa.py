@@ -1,0 +1,61 @@
+"""The `napa` model for the rival scripts, which cannot import pdcontrol. It works on any arithmetic type."""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+T, RHO, DELTA, R, ETA, D_YOUNG, D_BEARING = 50.0, 0.05, 0.0875, 0.125, 0.025, 0.02, 0.018
+SCALE = 1e4  # of the objective
+
+
+def insect_rates(n, S, beta):
+    return [R * n[i] * (1 - n[i]) + DELTA * (n[1 - i] - n[i]) - beta * S[i] * n[i] for i in (0, 1)]
+
+
+def vine_rates(a, b, I, n, mu):
+    return [I - mu * a - D_YOUNG * a * n, mu * a - D_BEARING * b * n - ETA * b]
+
+
+def first_vines(n, mu):
+    b = mu / (mu + ETA + D_BEARING * n)
+    return [1 - b, b]
+
+
+def profit(b, S, I, price):
+    return (3.82 * price * b - 10.5 * S - 78.75 * S**2 - 1000 * (13.5 * I + 20.25 * I**2)) / SCALE
+
+
+def salvage(b, price):
+    return np.exp(-RHO * T) * 3.82 * price * b / RHO / SCALE
+
+
+def graded_edges(elements):
+    """Chebyshev's spacing, which puts the elements where the paths need them: at both ends."""
+    return T * (1 - np.cos(np.linspace(0, np.pi, elements + 1))) / 2
+
+
+def scenario(solve, name, point):
+    """Both blocks' NPVs. `solve(owners, treats, point, insects)` gives its owners' NPVs and the insects' paths."""
+    if not name.startswith("unilateral"):
+        return solve((0, 1), name == "planner", point, None)[0]
+    treater = int(name[-1]) - 1
+    own, insects = solve((treater,), True, point, None)
+    other, _ = solve((1 - treater,), False, point, insects)
+    return other + own if treater else own + other
+
+
+def serve(solver_for):
+    """Read a job from standard input, and print its NPVs and seconds. Imports are not timed."""
+    job, seconds = json.load(sys.stdin), []
+    for _ in range(job["repeats"]):
+        started, solve, found, npvs = time.perf_counter(), solver_for(*job["mesh"]), {}, []
+        for point in job["points"]:
+            for name in job["scenarios"]:
+                inputs = json.dumps([name, point | ({"beta": 0} if name == "no-control" else {})])
+                if inputs not in found:
+                    found[inputs] = scenario(solve, name, point)
+                npvs += found[inputs]
+        seconds.append(time.perf_counter() - started)
+    print(json.dumps({"seconds": min(seconds), "npvs": npvs}))

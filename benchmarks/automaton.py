@@ -21,7 +21,8 @@ def _line(strategy, label, seconds, npvs, ours):
 
 def kernel(options):
     rows, (ours_runs, sweep_runs, mesa_runs) = (4, (9, 2, 2)) if options.quick else (44, (1000, 200, 4))
-    model, random = pdcontrol.load("finger-lakes", {"rows": rows}), np.random.default_rng(0)
+    model = pdcontrol.load("finger-lakes", {"rows": rows})
+    random = np.random.default_rng(0)
 
     def sweep(runs, rogue):
         return [numba_sweep.run(random, rows, 130, 600, rogue) for _ in range(runs)]
@@ -54,7 +55,8 @@ def scaling(options):
             seconds, (runs,) = timed(partial(run_plays, model, [parse_play(model, "none")], 0, range(count)), 3)
             settings = [f"--set={key}={value}" for key, value in changes.items()]
             _, peak = command("simulate", name, "--strategy=ImNS", "--runs=2", "--jobs=1", *settings)
-            vines, each = sum(block.vines for block in model.blocks), 1e9 * seconds / changes_of_state(runs)
+            vines = sum(block.vines for block in model.blocks)
+            each = 1e9 * seconds / changes_of_state(runs)
             yield f"`{name}`", f"{vines:,}", f"{1000 * seconds / count:,.2f}", f"{each:.0f}", f"{peak:.0f}"
 
     table("Size, with no control", ["Model", "Vines", "ms a run", "ns a change of state", "Peak MB"], lines())

@@ -88,7 +88,8 @@ def chain(options):
 
 
 def _point(row):
-    prices, start = [3000, row.get("blocks.2.price", 6000)], row["case"].removeprefix("start ").split(", ")
+    prices = [3000, row.get("blocks.2.price", 6000)]
+    start = row["case"].removeprefix("start ").split(", ")
     rates = {"mu": row.get("maturation_rate", BASE["mu"]), "beta": row.get("kill_rate", BASE["beta"])}
     return rates | {"prices": prices, "start": list(map(float, start))}
 
@@ -97,7 +98,8 @@ def figure4(options):
     study = partial(pdcontrol.sweep, "napa-gains", {"kill_rate": [0.1]} if options.quick else None)
     rows = study(tolerance=1e-9).rows
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
-    points, exact = [_point(row) for row in rows[:: 2 * len(scenarios)]], [row["npv"] for row in rows]
+    points = [_point(row) for row in rows[:: 2 * len(scenarios)]]
+    exact = [row["npv"] for row in rows]
     repeats = 1 if options.quick else 3
 
     def serial():

@@ -46,7 +46,9 @@ class Programme:
                 collocate(*each)
             land.append(a + b - 1)
             npvs.append(ca.dot(discounted, napa.profit(b, S[i], I, prices[i])) + napa.salvage(b[-1], prices[i]))
-        x, p, g = ca.vertcat(*variables), ca.vertcat(p, ca.vec(given)), ca.vertcat(*defects, *land)
+        x = ca.vertcat(*variables)
+        p = ca.vertcat(p, ca.vec(given))
+        g = ca.vertcat(*defects, *land)
         self.nlp = {"x": x, "p": p, "f": -sum(npvs), "g": g}
         self.floor = [0] * (count * len(defects)) + [-np.inf] * (count * len(land))
         self.outputs = ca.Function("outputs", [x, p], [napa.SCALE * ca.vertcat(*npvs), ca.vertcat(*n)])

@@ -36,7 +36,9 @@ class Vine(mesa.Agent):
 class Vineyard(mesa.Model):
     def __init__(self, rows, length, seed):
         super().__init__(seed=seed)
-        self.grid, self.month, self.npv = mesa.space.SingleGrid(rows, length, torus=False), 0, 0.0
+        self.grid = mesa.space.SingleGrid(rows, length, torus=False)
+        self.month = 0
+        self.npv = 0.0
         for _, place in self.grid.coord_iter():
             self.grid.place_agent(Vine(self), place)
         for vine in self.random.sample(list(self.agents), round(0.02 * rows * length)):

@@ -32,8 +32,10 @@ def salvage(b, price):
 
 
 def graded_edges(elements):
-    """Chebyshev's spacing, which puts the elements where the paths need them: at both ends."""
-    return T * (1 - np.cos(np.linspace(0, np.pi, elements + 1))) / 2
+    """Widths that shrink toward both ends, as pdcontrol's do. Of the gradings tried, this needs the fewest points."""
+    early = round(0.35 * elements)
+    widths = np.concatenate([np.geomspace(0.1, 1, early), np.geomspace(1, 0.01, elements - early)])
+    return T * np.cumsum([0, *widths]) / widths.sum()
 
 
 def scenario(solve, name, point):

@@ -47,7 +47,8 @@ def solve(elements, degree, owners, treats, point, insects):
     bounds.control.lower[:], bounds.path.upper[:] = 0.0, 1.0
     guess.time, guess.state = [0.0, napa.T], [[x, x] for x in first]
     guess.control = [[0.03, 0.03]] * count + [[0.5, 0.5]] * (count * treats)
-    mesh.collocation_points, mesh.fraction = [degree] * elements, np.diff(napa.graded_edges(elements)) / napa.T
+    mesh.collocation_points = [degree] * elements
+    mesh.fraction = np.diff(napa.graded_edges(elements)) / napa.T
     problem.spectral_method, problem.derivatives.method = "lgr", "auto"
     problem.ipopt_options.print_level, problem.ipopt_options.sb = 0, "yes"
     solution = problem.solve()

@@ -61,14 +61,14 @@ def calibrate(
     `model` gives every other key, the latency among them. `method` is `symptoms` or `test`. `vine_age` is in
     months at the first survey. Surveys after `until` are left out of the fit, and forecast.
     """
-    base, workers = load_kind(model, AutomatonModel, "calibrate"), Workers(jobs, scheduler)
+    base = load_kind(model, AutomatonModel, "calibrate")
+    workers = Workers(jobs, scheduler)
     check_sampling(runs, seed, fewest=2)
     check_range("vine_age", vine_age, 1, MOST_HISTORY)
-    data, where = (
-        _read(file, columns, codes, sheet, date_order),
-        "The saved run" if isinstance(file, Mapping) else str(file),
-    )
-    known, ages = _fitted_count(data, until, where), [vine_age + month for month in data.months]
+    data = _read(file, columns, codes, sheet, date_order)
+    where = "The saved run" if isinstance(file, Mapping) else str(file)
+    known = _fitted_count(data, until, where)
+    ages = [vine_age + month for month in data.months]
     if len(base.blocks) > 1:
         raise InputError("calibrate fits one block, and this model has two. Give a model of one.")
     if ages[-1] > MOST_HISTORY:
@@ -223,7 +223,8 @@ class CalibrateResult(Result):
         return findings
 
     def _page(self) -> Page:
-        block, style = self._fitted.blocks[0], ".3f" if isinstance(self._data, Curve) else ",.1f"
+        block = self._fitted.blocks[0]
+        style = ".3f" if isinstance(self._data, Curve) else ",.1f"
         estimates = {
             "key": ("Key", TEXT),
             "median": ("Median", ".3g"),

@@ -143,10 +143,8 @@ class StockCompareResult(CompareResult):
     def _drawings(self) -> Mapping[str, Drawing]:
         from pdcontrol.report import comparison_figures, stock_figures, vineyard_maps
 
-        blocks, years = (
-            stock_figures.blocks_drawn(self._model.names),
-            np.linspace(0, last_reported_year(self._model), 201),
-        )
+        blocks = stock_figures.blocks_drawn(self._model.names)
+        years = np.linspace(0, last_reported_year(self._model), 201)
         names = list(self._outcomes)
         plans = names if len(names) <= 5 else [*names[:3], *names[-2:]]
         worst = min(self._outcomes, key=lambda name: self._outcomes[name].total)
@@ -244,7 +242,8 @@ class AutomatonCompareResult(CompareResult):
     def _drawings(self) -> Mapping[str, Drawing]:
         from pdcontrol.report import comparison_figures
 
-        months, plans = np.arange(self._model.months + 1.0), [*automaton_scales.CONTROLS, "optimal"]
+        months = np.arange(self._model.months + 1.0)
+        plans = [*automaton_scales.CONTROLS, "optimal"]
         drawings = (
             self._path_drawings({"paths": ("prevalence", "Prevalence (share)")}, "Month", plans) if self._traces else {}
         )

@@ -88,10 +88,12 @@ def game(
     elif names:
         raise InputError("A payoff table has its own strategies. Give the table or the strategies, not both.")
     else:
-        table, sampled = (table_from(payoffs) if isinstance(payoffs, Mapping) else read_payoffs(Path(payoffs)), None)
+        table = table_from(payoffs) if isinstance(payoffs, Mapping) else read_payoffs(Path(payoffs))
+        sampled = None
         options["payoffs"] = table
     solved = solve_table(table, bargaining_power, None if fallback is None else table.find(fallback))
-    players, errors = tuple(table.players), sampled.standard_errors() if sampled else None
+    players = tuple(table.players)
+    errors = sampled.standard_errors() if sampled else None
     mixes = zip(players, table.strategies, solved.mixed or (), strict=False)
     chances = probabilities(table, sampled, seed) if sampled else None
     return GameResult(
@@ -145,7 +147,8 @@ def _bargaining(
 ) -> Bargaining:
     deal, split, surplus_se, payment_se = solved.bargain, solved.proportional, None, None
     if sampled:
-        together, apart = sampled.runs[solved.planner], sampled.played(solved.fallback, solved.mixed)
+        together = sampled.runs[solved.planner]
+        apart = sampled.played(solved.fallback, solved.mixed)
         gains = together[: len(apart)] - apart[: len(together)]
         surplus_se, payment_se = (Estimate.of(gains @ mix).standard_error for mix in ([1, 1], [1 - power, -power]))
     yearly = annuity(deal.payments[0], model.discount_factor**12, model.months // 12)
@@ -241,7 +244,8 @@ class GameResult(Result):
         style = DOLLARS if self.runs else ",.6g"
         outcomes = {"outcome": ("Outcome", TEXT), "pair": ("/".join(self.players), TEXT)}
         outcomes |= {f"payoff_{who}": (who, style) for who in self.players} | {"total": ("Total", style)}
-        cells, notes = {f"strategy_{who}": (f"{who} plays", TEXT) for who in self.players}, []
+        cells = {f"strategy_{who}": (f"{who} plays", TEXT) for who in self.players}
+        notes = []
         for who in self.players:
             cells |= {f"payoff_{who}": (who, style)} | ({f"standard_error_{who}": ("±", style)} if self.runs else {})
         if self.runs:

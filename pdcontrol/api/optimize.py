@@ -50,7 +50,8 @@ def optimize(
 
     With two blocks, both follow the same rule.
     """
-    vineyard, workers = load_kind(model, AutomatonModel, "optimize"), Workers(jobs, scheduler)
+    vineyard = load_kind(model, AutomatonModel, "optimize")
+    workers = Workers(jobs, scheduler)
     check_sampling(runs, seed, fewest=2)
     Experiment(vineyard, [no_control(vineyard)] * 30, range(runs)).check_size()  # about the work of the whole search
     found = search(vineyard, runs, seed, workers)
@@ -69,7 +70,8 @@ def optimize(
         )
         for key, value, estimates in stress(vineyard, plays, runs, seed, workers)
     )
-    advantage, options = Estimate.of(totals[0] - totals[1]), {"runs": runs, "seed": seed}
+    advantage = Estimate.of(totals[0] - totals[1])
+    options = {"runs": runs, "seed": seed}
     return OptimizeResult(vineyard, options, best, published, idle, advantage, found.candidates, robustness, totals)
 
 
@@ -79,11 +81,9 @@ def _rule(model: AutomatonModel, play: Play, ledger: Records, untreated: Floats)
         b.replant_cost * own["replants"] + b.test_cost * own["tests"]
         for b, own in zip(model.blocks, ledger.T, strict=True)
     )
-    enpv, cut, yearly = (
-        Estimate.of(values),
-        float(np.percentile(values, 5)),
-        Estimate.of(spent * 12 / (model.months + 1)),
-    )
+    enpv = Estimate.of(values)
+    cut = float(np.percentile(values, 5))
+    yearly = Estimate.of(spent * 12 / (model.months + 1))
     words = tuple(in_words(play.strategies[0], model.blocks[0]))
     return Rule(
         play.name,

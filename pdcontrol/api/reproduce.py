@@ -42,13 +42,12 @@ def reproduce(
 
     `quick` makes few runs, where `runs` does not say how many.
     """
-    chosen, runs = (
-        chosen_studies(studies),
-        (defaults.QUICK_RUNS if quick else defaults.RUNS) if runs is None else runs,
-    )
+    chosen = chosen_studies(studies)
+    runs = (defaults.QUICK_RUNS if quick else defaults.RUNS) if runs is None else runs
     check_sampling(runs, seed, fewest=2)
     sampling: dict[str, Any] = {"runs": runs, "seed": seed, "jobs": jobs, "scheduler": scheduler}
-    laboratory, facts = Laboratory(runs, seed, Workers(jobs, scheduler)), StockFacts(jobs, scheduler)
+    laboratory = Laboratory(runs, seed, Workers(jobs, scheduler))
+    facts = StockFacts(jobs, scheduler)
     rows, drawings = list[Row](), dict[str, Drawing]()
     with progress("Reproducing", len(chosen)) as advance:
         for study in chosen:

@@ -64,7 +64,8 @@ def solve(
     block's, against each other block's 1 minus that. A solve that fails raises ComputationError.
     """
     stocks = load_kind(model, StockModel, "solve")
-    names, solver = (scenario_names(stocks, scenarios), Solver(checked_settings(tolerance, max_iterations, time_limit)))
+    names = scenario_names(stocks, scenarios)
+    solver = Solver(checked_settings(tolerance, max_iterations, time_limit))
     check_range("bargaining_power", bargaining_power, 0, 1, whole=False)
     outcomes = solve_all(solver, stocks, [PLANNER, *names])
     planner = outcomes[PLANNER]

@@ -74,7 +74,8 @@ class StockFacts:
         frame = self.swept("napa-gains").to_frame().dropna(subset=key)
         table = frame.pivot_table(index=key, columns="case", values="average_gain_percent", sort=False)
         gains = table.to_numpy()  # the starts are low and low, low and high, high and low, high and high
-        steps, beyond_base = np.diff(gains, axis=0), table.index[:-1] >= (0.1 if key == "kill_rate" else 6000)
+        steps = np.diff(gains, axis=0)
+        beyond_base = table.index[:-1] >= (0.1 if key == "kill_rate" else 6000)
         tests = {
             "falls": steps < 0,
             "rises": steps > 0,

@@ -115,7 +115,8 @@ def _points(model: Model, options: dict[str, Any], elasticities: bool) -> list[P
 
 def _place(point: Point, options: Mapping[str, Any]) -> tuple[int, ...]:
     """Where a point stands in the order that the user wrote."""
-    cases, axes = [case["name"] for case in options["cases"]] or [""], options["vary"][point.panel]
+    cases = [case["name"] for case in options["cases"]] or [""]
+    axes = options["vary"][point.panel]
     return (point.panel, cases.index(point.case.name), *(axes[key].index(value) for key, value in point.values.items()))
 
 

@@ -30,7 +30,8 @@ class History:
     def __init__(self, block: AutomatonBlock, maps: Integers, ages: Sequence[int]) -> None:
         self.block, self.last = block, ages[-1]
         self.present = np.any((maps == HEALTHY) | (maps == DISEASED), axis=0) | np.all(maps != MISSING, axis=0)
-        self._waits, self._onsets = undetectable_wait(block), onset_chances(block, self.last)
+        self._waits = undetectable_wait(block)
+        self._onsets = onset_chances(block, self.last)
         # A record is the span (after, by] in which a vine first showed. Seeming recoveries are ignored.
         seen, months, later = maps[:, self.present], np.array(ages)[:, None], self.last + 1
         self._by = np.where(seen == DISEASED, months, later).min(axis=0)
@@ -43,7 +44,8 @@ class History:
                 f"Some vines are diseased at an age of {spans[~possible.any(axis=1)][0, 1]} months, sooner than "
                 "the model's waits allow. Give a greater vine age, or shorter latency and undetectable periods."
             )
-        earliest, latest = possible.argmax(axis=1)[record], (later - possible[:, ::-1].argmax(axis=1))[record]
+        earliest = possible.argmax(axis=1)[record]
+        latest = (later - possible[:, ::-1].argmax(axis=1))[record]
         onsets = np.append(latest, later)  # the extra entry stands where a vine has no neighbour
         self.field = Field(self._neighbours(), record, evidence, earliest, latest, onsets, np.zeros(later + 1))
         self._uncertain = np.flatnonzero(earliest < latest)
@@ -109,7 +111,9 @@ def _likely_pasts(block: AutomatonBlock, seed: int) -> tuple[History, Rates, lis
     assert block.field_map is not None
     history = History(block, from_drawing(block.field_map)[None], [block.vine_age])
     rates = rates_of(block.within_row_rate, block.across_row_rate, block.outside_rate, block.initial_infected)
-    current, random, kept = history.log_likelihoods(rates), np.random.default_rng([seed, 1]), []
+    current = history.log_likelihoods(rates)
+    random = np.random.default_rng([seed, 1])
+    kept = []
     for sweep in range(_BURN_IN + _KEPT * _THINNING):
         history.sweep(rates, current, random)
         if sweep >= _BURN_IN and sweep % _THINNING == 0:

@@ -96,7 +96,8 @@ def _rules(model: AutomatonModel, k: int, strategy: Strategy) -> Any:
 
 def plot_for(model: AutomatonModel, k: int, play: Play) -> Plot:
     block, rules = model.blocks[k], _rules(model, k, play.strategies[k])
-    cells, discount = (block.rows + 2) * (block.vines_per_row + 2), discount_factors(model)
+    cells = (block.rows + 2) * (block.vines_per_row + 2)
+    discount = discount_factors(model)
     rogue_share, test_share = (
         np.ones(len(discount)) if share is None else np.array(share, dtype=float)
         for share in (play.rogue_share, play.test_share)

@@ -46,5 +46,6 @@ def potential_scale_reduction(chains: Floats) -> float:
     """Gelman and Rubin's R̂ on half-chains, for the worst key. `chains` is (chain, draw, key)."""
     length = chains.shape[1] // 2
     halves = np.concatenate([chains[:, :length], chains[:, -length:]])
-    within, between = halves.var(axis=1, ddof=1).mean(axis=0), halves.mean(axis=1).var(axis=0, ddof=1)
+    within = halves.var(axis=1, ddof=1).mean(axis=0)
+    between = halves.mean(axis=1).var(axis=0, ddof=1)
     return float(np.sqrt(1 - 1 / length + between / (within + 1e-300)).max())

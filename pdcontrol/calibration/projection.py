@@ -33,10 +33,8 @@ def incidence_from_planting(
     """The share of vines seen diseased at each age, shaped (draws, runs, ages)."""
     shares = np.zeros((len(draws), runs, len(ages)))
     for k, j in np.ndindex(len(draws), runs):
-        young, run = (
-            _with(model, ages[-1], draws[k], vine_age=0, seeding_month=0, field_map=None),
-            (first + k) * runs + j,
-        )
+        young = _with(model, ages[-1], draws[k], vine_age=0, seeding_month=0, field_map=None)
+        run = (first + k) * runs + j
         maps = run_plays(young, _IDLE, seed, range(run, run + 1), map_months=ages)[0].maps[0]
         shares[k, j] = _showing(model, maps).mean(axis=(1, 2))
     return shares
@@ -46,10 +44,8 @@ def counts_after(
     model: AutomatonModel, survey: Survey, known: int, ages: Sequence[int], draws: Floats, seed: int, first: int
 ) -> Floats:
     """Diseased vines among those recorded in the later surveys, given the first `known`: one run for each draw."""
-    history, random = (
-        History(model.blocks[0], survey.maps[:known], ages[:known]),
-        np.random.default_rng([seed, 4, first]),
-    )
+    history = History(model.blocks[0], survey.maps[:known], ages[:known])
+    random = np.random.default_rng([seed, 4, first])
     months = [age - ages[known - 1] for age in ages[known:]]
     drawn = tuple("".join(".x"[not present] for present in row) for row in history.present.tolist())
     recorded, counts = np.isin(survey.maps[known:], (HEALTHY, DISEASED)), []

@@ -23,7 +23,8 @@ def _saved_options(source: str | None, command: str) -> dict[str, Any] | None:
     if document.get("command") != command:
         return None
     check_format(document.get("format"), source)
-    options, known = document.get("options"), inspect.signature(getattr(pdcontrol, command)).parameters
+    options = document.get("options")
+    known = inspect.signature(getattr(pdcontrol, command)).parameters
     # Where the work is sent and saved is for the command line to say, never for a file.
     if not isinstance(options, dict) or options.keys() - (known.keys() - {"jobs", "scheduler", "checkpoint"}):
         raise InputError(f"{source}: options is not what `pdcontrol {command}` saves. Give an unchanged run.json.")

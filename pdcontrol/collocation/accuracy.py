@@ -118,6 +118,7 @@ class _Replay:
             np.nan_to_num(each.reshape(*rows.shape[:2], each.shape[1])[:, 1:], nan=1e30).max(axis=(1, 2), initial=0.0)
             for each in (np.abs(found - claimed) / scale, violation)
         )
-        self.restart, self.worst = restart, max(self.state_error.max(), self.violation.max())
+        self.restart = restart
+        self.worst = max(self.state_error.max(), self.violation.max())
         ends = boundary_values(answer, np.vstack([integrated[0, 0], integrated[:, -1]])[:, :count])
         self.objective = integrated[-1, -1, -1] + system.boundary.values(ends)[0, 0]

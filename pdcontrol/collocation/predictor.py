@@ -67,7 +67,9 @@ class Predictor:
     def advance(self, start: Iterate, tolerance: float) -> Iterate | None:
         """A strict local minimum, to `tolerance`, if the steps reach one."""
         x, rows, lower, upper = start
-        y, unequal, count = (np.concatenate([rows, lower[self._below], upper[self._above]]), self._unequal, len(x))
+        y = np.concatenate([rows, lower[self._below], upper[self._above]])
+        unequal = self._unequal
+        count = len(x)
         gradient, c, _ = self._residuals(x, y)
         s, c[unequal] = -c[unequal], c[unequal].clip(0)
         distance = max(np.abs(gradient).max(), np.abs(c).max())

@@ -36,7 +36,9 @@ class Transcription:
     def _lay_out_variables(self, hold_controls: bool) -> None:
         """Give each variable a column at the start and at each node. Held controls and constants share."""
         system, mesh = self.system, self.mesh
-        states, timed, width = system.states, system.states + system.controls, len(system.keys)
+        states = system.states
+        timed = system.states + system.controls
+        width = len(system.keys)
         owner = np.repeat(np.arange(len(mesh.nodes) + 1)[:, None], width, axis=1)
         if hold_controls:
             period = np.searchsorted(system.marks, mesh.nodes)
@@ -134,7 +136,8 @@ class Transcription:
             instant.inputs[:, width : width + data.shape[1]] = data
             boundary.inputs[0, len(self._ends) : len(self._ends) + len(start.parameters)] = start.parameters
         x = np.zeros(len(self.lower))
-        x[self._state_columns], x[self._chosen] = start.states, start.controls.reshape(self._chosen.shape)
+        x[self._state_columns] = start.states
+        x[self._chosen] = start.controls.reshape(self._chosen.shape)
         self.scale, self._last = 1.0, [b""] * 3
         size = max(abs(self.objective(x)), float(np.abs(self.gradient(x)).max()))
         self.scale = _OBJECTIVE_SIZE / size if 1e-12 < size < np.inf else 1.0

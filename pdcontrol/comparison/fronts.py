@@ -71,9 +71,13 @@ class Fronts:
         return dict.fromkeys(names, 0.0) | first | {"original_eu": self.block.initial_infected}
 
     def flows(self, state: Mapping[str, Any], rogued: Any, tested: Any, before: Before) -> Flows:
-        x, stages, across = SimpleNamespace(**state), self.stages, self.block.across_row_rate
+        x = SimpleNamespace(**state)
+        stages = self.stages
+        across = self.block.across_row_rate
         healthy, eu, ed = ([state[f"{name}_{j}"] for j in range(len(stages))] for name in ("healthy", "eu", "ed"))
-        onset, revealing, followed = (by_age_class(self.block, before, self.onset), self.revealing, rogued * tested)
+        onset = by_age_class(self.block, before, self.onset)
+        revealing = self.revealing
+        followed = rogued * tested
 
         untouched = math.e**-x.area
         touched, infective, clean = 1 - untouched, x.moderate + x.high, sum(healthy)

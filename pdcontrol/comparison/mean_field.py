@@ -29,7 +29,8 @@ class MeanField:
         return empty | {"h_0": 1 - self.block.initial_infected, "eu_0": self.block.initial_infected}
 
     def flows(self, state: Mapping[str, Any], rogued: Any, tested: Any, before: Before) -> Flows:
-        block, stages = (self.block, (Stage(0.0, by_age_class(self.block, before, self.onset), 1), *self.replants))
+        block = self.block
+        stages = (Stage(0.0, by_age_class(self.block, before, self.onset), 1), *self.replants)
         h, eu, ed, im, ih = ([state[f"{name}_{j}"] for j in range(len(stages))] for name in _STATES)
         exposed = [bool(stage.bears) or not block.protect_replants for stage in stages]  # to roguing
         due = sum(stage.onset * ed[j] for j, stage in enumerate(stages) if exposed[j])

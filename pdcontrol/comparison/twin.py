@@ -116,16 +116,12 @@ def _first_state(
     model: StockModel, habitat: Habitat, grove: Grove, plan: Schedule, random: np.random.Generator
 ) -> State:
     vines, bears_at, empty, young, listed = np.zeros((5, len(grove.patch)), dtype=np.int64)
-    counts, young_count = (
-        np.zeros((len(model.blocks), 3), dtype=np.int64),
-        np.zeros(len(model.blocks), dtype=np.int64),
-    )
+    counts = np.zeros((len(model.blocks), 3), dtype=np.int64)
+    young_count = np.zeros(len(model.blocks), dtype=np.int64)
     for k, (first, end) in enumerate(itertools.pairwise(grove.bounds)):
         bearing, planted = (round(share * (end - first)) for share in (plan.first_bearing[k], plan.planted[0, k]))
-        order, counts[k] = (
-            first + random.permutation(end - first),
-            (end - first - planted, planted - bearing, bearing),
-        )
+        order = first + random.permutation(end - first)
+        counts[k] = (end - first - planted, planted - bearing, bearing)
         waiting = order[bearing:planted]
         vines[order[:bearing]], vines[waiting] = BEARING, NONBEARING
         empty[first : first + counts[k, EMPTY]] = order[planted:]
@@ -157,9 +153,12 @@ def run_twin(model: StockModel, plan: Schedule, variant: str, seed: int, runs: r
     killed = plan.treatment * by_block(model, "kill_rate") * dt
     idle = ((1 - plan.planted[1:]) * counts).round().astype(np.int64)
     sizes = np.column_stack([np.bincount(habitat.block, habitat.capacity), counts, counts, counts])
-    npv, sums, maps = [], np.zeros((2, len(plan.kept), len(counts), 3)), list[Integers]()
+    npv = []
+    sums = np.zeros((2, len(plan.kept), len(counts), 3))
+    maps = list[Integers]()
     for run in runs:
-        random, record = np.random.default_rng([seed, run]), np.zeros((len(plan.years), len(counts), 4))
+        random = np.random.default_rng([seed, run])
+        record = np.zeros((len(plan.years), len(counts), 4))
         state = _first_state(model, habitat, grove, plan, random)
         play(random, habitat, grove, state, killed, idle, record)
         shares = record / sizes

@@ -75,7 +75,8 @@ class SampledGame:
 
     def chances(self, seed: int) -> Chances:
         """Bootstrap the runs, the same ones in every cell, so that shared luck stays shared."""
-        random, lengths = np.random.default_rng(seed), sorted({len(each) for each in self.runs.values()})
+        random = np.random.default_rng(seed)
+        lengths = sorted({len(each) for each in self.runs.values()})
         tables = np.zeros((_RESAMPLES, *self.shape, 2))
         for start, end in zip([0, *lengths], lengths, strict=False):
             cells = [cell for cell, each in self.runs.items() if len(each) >= end]

@@ -68,7 +68,8 @@ def ode_paths(model: AutomatonModel, name: str, optimise: bool = True) -> dict[s
 
 def _best_stop(model: AutomatonModel, runs: int, seed: int, workers: Workers) -> Play:
     """Brute force, on runs of its own: a coarse grid of months, then a fine one around its winner."""
-    race, step = Race(model, seed, workers, min(runs, _MOST_STOP_RUNS)), max(model.months // 100, 1)
+    race = Race(model, seed, workers, min(runs, _MOST_STOP_RUNS))
+    step = max(model.months // 100, 1)
     months = range(0, model.months + 1, 5 * step)
     for _ in range(2):
         best = race.run([parse_play(model, f"ImNS+stop{month}") for month in months])[0]
@@ -111,7 +112,8 @@ def compare_with_odes(
         name = label if label in plays else label.partition("/")[2]
         mean, sd = shares_by_month(model, played[name], 0)["infected"]
         trace = Trace(label, block.name, "prevalence", np.arange(model.months + 1.0), path.prevalence, mean, sd)
-        life, half = (Estimate.of(played[name].ledger["half_life"][:, 0]), np.flatnonzero(path.prevalence >= 0.5))
+        life = Estimate.of(played[name].ledger["half_life"][:, 0])
+        half = np.flatnonzero(path.prevalence >= 0.5)
         result.traces.append(trace)
         result.comparisons[label] = EpidemicComparison(
             **side_by_side(path.enpv, Estimate.of(values[name]), [trace], NPV_LIMIT, PATH_LIMIT),

@@ -32,7 +32,8 @@ def _in_order(
 
 def fit_maps(model: AutomatonModel, survey: Survey, ages: Sequence[int], seed: int, workers: Workers) -> Floats:
     """Posterior draws, once four chains from scattered starts agree. The first third of each is left out."""
-    block, chains = model.blocks[0], [Chain.start(seed, number) for number in range(_CHAINS)]
+    block = model.blocks[0]
+    chains = [Chain.start(seed, number) for number in range(_CHAINS)]
     History(block, survey.maps, ages)  # refuses impossible records here, and not in every worker
     seconds = 1e-8 * _CHAINS * _SWEEPS * _FEWEST_ROUNDS * block.vines * ages[-1]
     with progress("Fitting, until the chains agree", _MOST_ROUNDS) as step:
@@ -66,10 +67,8 @@ def fit_curve(model: AutomatonModel, curve: Curve, ages: Sequence[int], seed: in
     from pdcontrol.calibration.curves import logits, sample
 
     vines, random = model.blocks[0].vines, np.random.default_rng([seed, 5])
-    design, observed = (
-        LOW + (HIGH - LOW) * qmc.Sobol(len(LOW), rng=random).random(_DESIGN),
-        logits(curve.incidence, vines),
-    )
+    design = LOW + (HIGH - LOW) * qmc.Sobol(len(LOW), rng=random).random(_DESIGN)
+    observed = logits(curve.incidence, vines)
     simulated = logits(simulate_curves(model, ages, design, _REPEATS, seed, workers), vines)
     near = random.choice(sample(design, simulated, observed, seed), _DESIGN)
     near += 0.02 * (HIGH - LOW) * random.normal(size=near.shape)

@@ -61,13 +61,15 @@ def play_game(model: AutomatonModel, choices: Choices, runs: int, seed: int, wor
     plays = all_plays(choices)
     Experiment(model, list(plays.values()), range(runs)).check_size()
     found = dict.fromkeys(plays, np.zeros((0, 2)))
-    wanted, target = set(plays), runs if len(plays) <= MOST_PAIRS_IN_FULL else min(_FIRST_RUNS, runs)
+    wanted = set(plays)
+    target = runs if len(plays) <= MOST_PAIRS_IN_FULL else min(_FIRST_RUNS, runs)
     while wanted:
         for done in sorted({len(found[cell]) for cell in wanted}):
             cells = sorted(cell for cell in wanted if len(found[cell]) == done)
             more = run_npvs(Experiment(model, [plays[cell] for cell in cells], range(done, target)), seed, workers)
             found |= {cell: np.vstack([found[cell], new]) for cell, new in zip(cells, more, strict=True)}
-        game, target = sampled_game(choices, list(found.values())), min(_GROWTH * target, runs)
+        game = sampled_game(choices, list(found.values()))
+        target = min(_GROWTH * target, runs)
         wanted = {cell for cell in game.contenders() if len(found[cell]) < target}
     return game
 

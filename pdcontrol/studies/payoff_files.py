@@ -89,10 +89,8 @@ def _assemble(sheet: Sheet, players: list[str], entries: list[_Entry]) -> Payoff
 def table_from(document: Mapping[str, Any]) -> PayoffTable:
     """A table as a saved run holds it, or as a caller passes it: `players`, `strategies` and `payoffs`."""
     try:
-        players, names = (
-            [str(each) for each in document["players"]],
-            [list(map(str, s)) for s in document["strategies"]],
-        )
+        players = [str(each) for each in document["players"]]
+        names = [list(map(str, s)) for s in document["strategies"]]
         payoffs = np.array(document["payoffs"], dtype=float)
         if (
             payoffs.shape == (*map(len, names), 2)

@@ -19,7 +19,10 @@ class Race:
     """Its runs are numbered after any that a user can ask for, so that a winner is judged on fresh ones."""
 
     def __init__(self, model: AutomatonModel, seed: int, workers: Workers, most_runs: int) -> None:
-        self._model, self._seed, self._workers, self._most_runs = model, seed, workers, max(most_runs, 2)
+        self._model = model
+        self._seed = seed
+        self._workers = workers
+        self._most_runs = max(most_runs, 2)
         self.totals: dict[Play, Floats] = {}
 
     def _extend(self, plays: Sequence[Play], runs: int) -> None:

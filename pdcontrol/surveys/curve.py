@@ -61,5 +61,6 @@ def _read(sheet: Sheet, first: int, time: int, share: int, path: Path, date_orde
             raise InputError(f"{sheet.at(earlier)} and line {line.number} give two values for one survey. Keep one.")
     order = sorted(by_moment)
     notes = ("The incidence was read as a percentage.",) * (scale == 100 and not marked)
-    labels, shares = tuple(each.label for each in order), tuple(by_moment[each][1] for each in order)
+    labels = tuple(each.label for each in order)
+    shares = tuple(by_moment[each][1] for each in order)
     return Curve(labels, months_since_first(order, path), shares, notes)

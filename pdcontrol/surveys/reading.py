@@ -32,7 +32,8 @@ def survey_from(
     codes: Mapping[str, str] | None,
     date_order: str | None,
 ) -> Survey:
-    own, roles = own_codes(codes), {role.lower(): name for role, name in (columns or {}).items()}
+    own = own_codes(codes)
+    roles = {role.lower(): name for role, name in (columns or {}).items()}
     readings = {each.where: read_layout(each, roles, own) for each in sheets}
     found = [reading for reading in readings.values() if reading]
     if not (entries := [entry for reading in found for entry in reading.entries]):

@@ -56,7 +56,8 @@ class Survey:
     def from_document(cls, document: Mapping[str, Any]) -> "Survey":
         try:
             maps = np.array([from_drawing(rows) for rows in document["maps"]])
-            labels, months = tuple(map(str, document["labels"])), tuple(map(int, document["months"]))
+            labels = tuple(map(str, document["labels"]))
+            months = tuple(map(int, document["months"]))
             if maps.ndim == 3 and maps.size and len(maps) == len(labels) == len(set(months)):
                 return cls(labels, tuple(sorted(months)), maps, tuple(map(str, document.get("notes", ()))))
         except (KeyError, TypeError, ValueError, OverflowError):

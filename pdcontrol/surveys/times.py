@@ -63,7 +63,8 @@ def parse_times(places: Mapping[str, str], date_order: str | None, unit: int = 1
 def _date(text: str, order: str) -> datetime.date | None:
     plain = re.sub(r"^([0-9]{4})([0-9]{2})([0-9]{2})$", r"\1-\2-\3", _CLOCK.sub("", text[:40]))
     parts = re.findall(r"[0-9]+|[a-z]+", re.sub(r"(?<=\d)(st|nd|rd|th)", "", plain.lower()))
-    words, numbers = [part for part in parts if part.isalpha()], [part for part in parts if part.isdigit()]
+    words = [part for part in parts if part.isalpha()]
+    numbers = [part for part in parts if part.isdigit()]
     try:
         if len(words) == 1 and len(numbers) in (1, 2):
             year, day = (numbers[0], numbers[1:]) if len(numbers[0]) == 4 else (numbers[-1], numbers[:-1])

@@ -50,7 +50,8 @@ def _prefetch(_typing_context: Any, array: Any, index: Any) -> Any:
     """Ask the processor to start loading array[index]. It is only a hint, so any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        view, word = context.make_array(array)(context, builder, arguments[0]), ir.IntType(32)
+        view = context.make_array(array)(context, builder, arguments[0])
+        word = ir.IntType(32)
         offset = builder.mul(
             context.cast(builder, arguments[1], index, numba.intp), builder.extract_value(view.strides, 0)
         )

@@ -30,7 +30,8 @@ def foresee_roguing(plot: Plot, cell: int) -> None:
     first = max(entered + rules.response_lag, first_unprotected_month(rules, vine), rules.start_month)
     end = min(vine.severe if rules.moderate_only else NEVER, rules.stop_month)
     if not rules.age_at_onset:
-        first, end = max(first, vine.planted + rules.youngest), min(end, vine.planted + rules.too_old)
+        first = max(first, vine.planted + rules.youngest)
+        end = min(end, vine.planted + rules.too_old)
     elif not rules.youngest <= entered - vine.planted < rules.too_old:
         return
     if rules.scouting_interval > 1:

@@ -31,12 +31,10 @@ def _weigh(field: Field, rates: Rates, vine: int) -> float:
     """The vine's likelihood. Its terms are left in `weights`, up to the month at which they stop mattering."""
     onsets, weights, near = field.onsets, field.weights, field.neighbours
     evidence, later = field.evidence[field.record[vine], onsets[vine]], len(weights) - 1
-    north, south, east, west = (
-        onsets[near[vine, 0]],
-        onsets[near[vine, 1]],
-        onsets[near[vine, 2]],
-        onsets[near[vine, 3]],
-    )
+    north = onsets[near[vine, 0]]
+    south = onsets[near[vine, 1]]
+    east = onsets[near[vine, 2]]
+    west = onsets[near[vine, 3]]
     total = weights[0] = rates.initial * evidence[0]
     healthy, month, end = 1 - rates.initial, 0, min(onsets[vine], later - 1)
     while month < end and healthy > 1e-17 * total + 1e-280:

@@ -45,7 +45,8 @@ def onset_month(plot: Plot, cell: int) -> int:
     # The hazard 1/L changes as the vine ages, so one exponential draw is used up an age class at a time.
     month, left = max(vine.detectable, 0), exponential(plot, cell, LATENCY)
     for next_class in (rules.mature_age, rules.old_age):
-        span, latency = vine.planted + next_class - month, latency_at(rules, month - vine.planted)
+        span = vine.planted + next_class - month
+        latency = latency_at(rules, month - vine.planted)
         if span > 0:
             if left * latency <= span:
                 return after_hazard(month, left * latency)

@@ -84,7 +84,10 @@ class Laboratory:
 
     def _quantity(self, model: AutomatonModel, claim: Mapping[str, Any], runs: Runs) -> Computed:
         k = model.names.index(claim.get("block", model.names[0]))
-        quantity, block, own, values = (claim["quantity"], model.blocks[k], runs.ledger[:, k], npv(model, runs.ledger))
+        quantity = claim["quantity"]
+        block = model.blocks[k]
+        own = runs.ledger[:, k]
+        values = npv(model, runs.ledger)
         by_run = {
             "enpv": values[:, k] / 1000,
             "half_life": own["half_life"],

@@ -56,7 +56,8 @@ def solve_point(
         attempts = {name: _attempt(solver, model, name) for name in names}
     solved = {name: each for name, each in attempts.items() if isinstance(each, Equilibrium)}
     losses = {name: loss_percent(each, solved[PLANNER]) for name, each in solved.items()} if PLANNER in solved else {}
-    gain, acres = average_gain_percent(model, losses), sum(block.acres for block in model.blocks)
+    gain = average_gain_percent(model, losses)
+    acres = sum(block.acres for block in model.blocks)
     rows = [
         {"scenario": name, "block": i, "npv": solved[name].npv[i] if name in solved else None}
         | {

@@ -26,6 +26,10 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest right spelling, or failing that the choices."""
     by_case = {choice.lower(): choice for choice in choices}

@@ -107,7 +107,14 @@ def test_irregularities_are_counted(tmp_path):
     result = pdcontrol.survey(tmp_path / "s.csv")
     counts = [(c.recorded, c.diseased, c.unrecorded, c.missing, c.recovered) for c in result.surveys.values()]
     assert counts == [(4, 1, 0, 4, 0), (2, 0, 2, 4, 0), (3, 1, 0, 5, 1)]
-    for words in ("uneven length", "1 place(s)", "1 vine(s) are missing", "2 cell(s)", "12 to 36 months", "1 time(s)"):
+    for words in (
+        "uneven length",
+        "at 1 place ",
+        "only: 1 vine.",
+        "recorded: 2 cells",
+        "12 to 36 months",
+        "In 1 case ",
+    ):
         assert words in " ".join(result.notes)
 
 

@@ -13,16 +13,23 @@ from pdcontrol.arrays import Integers
 from pdcontrol.comparison.twin import FEW_INSECTS, FIXED_AGE, RIPARIAN, WELL_MIXED
 from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.config.stocks import StockModel
+from pdcontrol.errors import counted
 from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, money
 from pdcontrol.stocks import paths
 from pdcontrol.stocks.scenarios import Equilibrium, last_reported_year
 from pdcontrol.studies import automaton_scales, stock_scales
-from pdcontrol.studies.scales import Comparison, Trace
+from pdcontrol.studies.scales import Comparison, Trace, npv_agrees
 
 _DEPARTURES = {
     RIPARIAN: "With habitat along a river and local movement",
     FIXED_AGE: "With vines that bear at a fixed age",
     FEW_INSECTS: "With only as many insects as the carrying capacity says",
+}
+_TRUST = {
+    (True, True): "its NPV and paths can be trusted",
+    (True, False): "its NPV can be trusted, but not its paths",
+    (False, True): "its paths can be trusted, but not its NPV",
+    (False, False): "neither its NPV nor its paths can be trusted",
 }
 _COLUMNS = {
     "comparison": ("Comparison", TEXT),
@@ -100,6 +107,11 @@ class StockCompareResult(CompareResult):
     _maps: Mapping[str, Sequence[Integers]]
     _outcomes: Mapping[str, Equilibrium]
 
+    def _trust(self, twin: str) -> str:
+        own = self._of(twin)
+        npv = all(npv_agrees(e.aggregate_npv, e.cellular_npv, e.standard_error, stock_scales.NPV_LIMIT) for e in own)
+        return _TRUST[npv, all(each.max_path_gap <= stock_scales.PATH_LIMIT for each in own)]
+
     def _page(self) -> Page:
         passed = all(each.agrees for each in self._of(WELL_MIXED))
         verdict = "passes" if passed else "fails (try more steps a month)"
@@ -108,15 +120,13 @@ class StockCompareResult(CompareResult):
             f"stock model is at most {self._worst_gaps(WELL_MIXED)}."
         ]
         for name, opening in _DEPARTURES.items():
-            trusted, twin = all(each.agrees for each in self._of(name)), self.twins[name]
+            twin = self.twins[name]
             order = "survives" if twin.order_survives else "changes"
-            doubt = f", though {len(twin.unresolved)} pair(s) are too close to call" * bool(
-                twin.order_survives and twin.unresolved
-            )
+            if twin.order_survives and twin.unresolved:
+                order += f", with {counted(len(twin.unresolved), 'pair')} too close to call"
             findings.append(
-                f"{opening}, its numbers {'can' if trusted else 'cannot'} be "
-                f"trusted: it is up to {self._worst_gaps(name)}. "
-                f"The order of the scenarios {order}{doubt}."
+                f"{opening}, {self._trust(name)}: it is up to {self._worst_gaps(name)}. "
+                f"The order of the scenarios {order}."
             )
         losses = {
             "aggregate_loss_percent": ("Loss, %", ".2f"),
@@ -168,7 +178,7 @@ class StockCompareResult(CompareResult):
         return self._path_drawings(quantities, "Year", plans) | {
             "controls": Drawing("The treatment plans that were played.", controls),
             "maps": Drawing(
-                f"Block {blocks[0]} at the end of one run. The river runs along the top, where more vines die.", maps
+                f"Block {blocks[0]} at the end of one run. In the riparian twin the river runs along the top.", maps
             ),
         }
 

@@ -226,11 +226,12 @@ class GameResult(Result):
             )
         if deal.surplus > 0:
             payer, payee = (first, second) if deal.side_payment >= 0 else (second, first)
+            yearly = amount(abs(deal.annuity if self.runs else float(f"{deal.annuity:.3g}")))
             error = f" ± {amount(deal.side_payment_se)}" if deal.side_payment_se else ""
             findings.append(
                 f"Bargaining from {deal.fallback} leads to {self.planner}: "
                 f"{payer} pays {payee} {amount(abs(deal.side_payment))}"
-                f"{error}, or {amount(abs(deal.annuity))} a year for "
+                f"{error}, or {yearly} a year for "
                 f"{max(self._model.months // 12, 1)} years. That leaves "
                 f"{' and '.join(map(amount, deal.payoffs))}."
             )

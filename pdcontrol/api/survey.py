@@ -109,9 +109,12 @@ class SurveyResult(Result):
                 f"{side}_expected": ("By chance", ",.1f"),
             }
             pairs[f"{side}_p_value"] = ("p", ".3f")
+        rows = [
+            row | {key: "<0.001" for key in row if key.endswith("p_value") and row[key] < 0.001} for row in self._rows()
+        ]
         tables = [
-            Table.of("Vines", self._rows(), first | counts),
-            Table.of("Adjacent pairs of diseased vines", self._rows(), first | pairs),
+            Table.of("Vines", rows, first | counts),
+            Table.of("Adjacent pairs of diseased vines", rows, first | pairs),
         ]
         return Page(f"A block of {self.rows:,} rows of {self.vines_per_row:,}", findings, tables, self.notes)
 

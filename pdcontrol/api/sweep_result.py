@@ -10,6 +10,7 @@ from pdcontrol.api.caveats import caveats
 from pdcontrol.api.result import Drawing, Result, frame_of
 from pdcontrol.config.draft import KINDS, Model
 from pdcontrol.config.sources import Source
+from pdcontrol.errors import counted
 from pdcontrol.report.page import DOLLARS, TEXT, Page, Table
 from pdcontrol.studies.sweeps.grid import Point
 from pdcontrol.studies.sweeps.journal import check_folder
@@ -25,7 +26,7 @@ FIGURES = {  # each measure's axis label, and what it is divided by there
         "npv": ("ENPV ($ thousand)", 1000),
         "gain": ("Gain over no control ($ thousand)", 1000),
         "eradication": ("Probability of eradication", 1),
-        "side-payment": ("Side payment to the second block ($ thousand)", 1000),
+        "side-payment": ("Paid to the second block ($ thousand)", 1000),
     },
 }
 Row = Mapping[str, Any]
@@ -116,7 +117,8 @@ class SweepResult(Result):
             columns = {"output": ("Output", TEXT), "key": ("Key", TEXT), "first_order": ("Alone", ".3f")}
             columns |= {"first_order_margin": ("±", ".3f"), "total": ("In all", ".3f"), "total_margin": ("±", ".3f")}
             tables.append(Table.of("Sobol indices, with 95% intervals", self.sobol, columns))
-            findings.append("An output that does not vary, or that failed at any point, has no indices.")
+            if self.failed or not self.sobol:
+                findings.append("An output that does not vary, or that failed at any point, has no indices.")
         if self.games:
             columns = {
                 "planner": ("Planner", TEXT),
@@ -129,9 +131,8 @@ class SweepResult(Result):
             columns["side_payment"] = ("Side payment", DOLLARS)
             tables.append(Table.of("The game at each point, in dollars", self._flat_games(), labels | columns))
         tables += self._point_tables(labels, detail=bool(tables))
-        count = f"{len(self._done):,} point(s)" + (
-            f" of {runs:,} runs each" if (runs := self._options.get("runs")) else ""
-        )
+        runs = self._options.get("runs")
+        count = counted(len(self._done), "point") + (f" of {counted(runs, 'run')}" if runs else "")
         notes = [
             f"{count}. ± is a standard error." if runs and self.sobol is None else f"{count}.",
             *caveats(self._model),
@@ -215,7 +216,7 @@ class SweepResult(Result):
                     lines + keys[1:],
                 )
             )
-        return figures.curves(parts, self._axis_labels(), label)
+        return figures.curves(parts, self._axis_labels(), label, shares=measure == "eradication")
 
     def _drawings(self) -> Mapping[str, Drawing]:
         from pdcontrol.report import sweep_figures as figures
@@ -241,7 +242,7 @@ class SweepResult(Result):
         bars = " Bars, where they can be seen, are 95% intervals." * (self._model.kind == "automaton")
         for measure in [self._options.get("figure", ""), *FIGURES[self._model.kind]]:
             if measure in found:
-                drawings[measure] = Drawing(
-                    f"{FIGURES[self._model.kind][measure][0]}.{bars}", partial(self._draw_measure, measure)
-                )
+                whole = ", over all blocks" * (measure == "npv" and len(self._model.blocks) > 1)
+                caption = f"{FIGURES[self._model.kind][measure][0]}{whole}.{bars}"
+                drawings[measure] = Drawing(caption, partial(self._draw_measure, measure))
         return drawings

@@ -2,6 +2,7 @@
 
 from pdcontrol.config.automaton import AutomatonBlock
 from pdcontrol.config.strategy import Strategy
+from pdcontrol.errors import counted
 
 _SYMPTOMS = {"I": "any symptoms", "Im": "moderate symptoms", "Ih": "severe symptoms"}
 
@@ -19,7 +20,8 @@ def _ring(along: int, across: int) -> str:
 def in_words(rule: Strategy, block: AutomatonBlock) -> list[str]:
     steps = []
     if rule.firebreak_rows:
-        steps.append(f"In month {block.firebreak_month}, pull the {rule.firebreak_rows} row(s) at the border for good.")
+        rows = counted(rule.firebreak_rows, "row")
+        steps.append(f"In month {block.firebreak_month}, pull {rows} at the border for good.")
     if rule.block_test_month is not None:
         again = f", and every {rule.block_test_every} months from then on" * bool(rule.block_test_every)
         steps.append(
@@ -33,7 +35,7 @@ def in_words(rule: Strategy, block: AutomatonBlock) -> list[str]:
     if rule.replace_along or rule.replace_across:
         steps.append(f"At the same time replace {_ring(rule.replace_along, rule.replace_across)}, without testing.")
     if rule.test_along or rule.test_across:
-        when = f"{rule.test_delay} months later" if rule.test_delay else "At the same time"
+        when = f"{counted(rule.test_delay, 'month')} later" if rule.test_delay else "At the same time"
         steps.append(f"{when} test {_ring(rule.test_along, rule.test_across)}, and replace the positives.")
     if rule.follow:
         steps.append("After each positive, go on testing along its row, both ways, until a vine tests negative.")

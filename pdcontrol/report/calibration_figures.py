@@ -28,7 +28,7 @@ def simulated_against_observed(frame: Any, label: str) -> Figure:
             )
     axes.plot(frame["month"], frame["observed"], "o:", color=BLACK, linewidth=0.8, markersize=4, label="observed")
     axes.set_xticks(frame["month"], frame["survey"], rotation=45 * (len(frame) > 6))
-    axes.set(xlabel="Survey", ylabel=label, ylim=(0, None))
+    axes.set(xlabel="Survey", ylabel=label, ylim=(0, 1.08 * frame[["high", "observed"]].max(axis=None) or 1))
     legend(figure, [axes])
     return figure
 

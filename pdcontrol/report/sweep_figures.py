@@ -20,7 +20,9 @@ def _names(frame: Any, columns: Sequence[str]) -> Any:
     return parts[0].str.cat(parts[1:], sep=", ") if parts[1:] else parts[0]
 
 
-def curves(frames: Sequence[tuple[Any, str, Sequence[str]]], labels: Mapping[str, str], measure: str) -> Figure:
+def curves(
+    frames: Sequence[tuple[Any, str, Sequence[str]]], labels: Mapping[str, str], measure: str, *, shares: bool
+) -> Figure:
     """A panel for each (frame, the column along x, the columns that make separate lines)."""
     figure, all_axes = wrapped_panels(len(frames), height=3.0, sharey=True)
     pens: dict[str, int] = {}
@@ -44,8 +46,13 @@ def curves(frames: Sequence[tuple[Any, str, Sequence[str]]], labels: Mapping[str
                 axes.vlines(places, *(line["value"] + z * line["error"] for z in (-1.96, 1.96)), color=style["color"])
         if named:
             axes.set_xticks(range(len(order)), order, rotation=30, ha="right")
+            axes.set_xlim(-0.5, len(order) - 0.5)
         elif 0 < 30 * min(order) < max(order) and np.median(order) < max(order) / 4:
             plain_log_axis(axes, "x")
+        else:
+            axes.locator_params("x", nbins=5)
+        if shares:
+            axes.set_ylim(-0.03, 1.03)
         axes.set_xlabel(labels.get(x, ""))
         if axes.get_subplotspec().is_first_col():
             axes.set_ylabel(measure)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pdcontrol.errors import InputError, shown
+from pdcontrol.errors import InputError, counted, shown
 from pdcontrol.files.numbers import looks_numeric, parse_numbers
 from pdcontrol.files.tables import Line, Sheet, read_sheets, simplified
 from pdcontrol.games.table import MOST_STRATEGIES, PayoffTable
@@ -78,7 +78,7 @@ def _assemble(sheet: Sheet, players: list[str], entries: list[_Entry]) -> Payoff
             )
     if lacking := [f"{a}/{b}" for i, a in spellings[0].items() for j, b in spellings[1].items() if (i, j) not in table]:
         raise InputError(
-            f"{sheet.where} has no payoffs for {lacking[0]} ({len(lacking)} pair(s) in all). Add every pair."
+            f"{sheet.where} has no payoffs for {lacking[0]} ({counted(len(lacking), 'pair')} in all). Add every pair."
         )
     if len(players) != 2 or len(set(players) - {""}) != 2:
         players = ["first", "second"]

@@ -31,10 +31,15 @@ class Trace:
     sd: Floats
 
 
+def npv_agrees(aggregate: float, cellular: float, standard_error: float, limit: float) -> bool:
+    """Within the share `limit`, plus noise and a cent."""
+    return bool(abs(aggregate - cellular) <= limit * abs(cellular) + 2 * standard_error + 0.01)
+
+
 def side_by_side(
     aggregate: float, cellular: Any, traces: list[Trace], npv_limit: float, path_limit: float
 ) -> dict[str, Any]:
-    """A Comparison's fields. The two agree if paths are within their limit, and NPV within its limit plus noise."""
+    """A Comparison's fields. The two agree if both NPV and paths are within their limits."""
     gap = aggregate - cellular.mean
     path_gap = max(float(abs(each.aggregate - each.cellular).max()) for each in traces)
     return {
@@ -43,7 +48,5 @@ def side_by_side(
         "standard_error": cellular.standard_error,
         "gap_percent": 100 * gap / max(abs(cellular.mean), 0.01),
         "max_path_gap": path_gap,
-        "agrees": bool(
-            abs(gap) <= npv_limit * abs(cellular.mean) + 2 * cellular.standard_error + 0.01 and path_gap <= path_limit
-        ),
+        "agrees": npv_agrees(aggregate, cellular.mean, cellular.standard_error, npv_limit) and path_gap <= path_limit,
     }

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from pdcontrol.errors import InputError, nearest, shown
+from pdcontrol.errors import InputError, counted, nearest, shown
 from pdcontrol.files.tables import Line, Sheet, simplified
 from pdcontrol.surveys.codes import is_code
 from pdcontrol.surveys.times import time_in
@@ -79,7 +79,7 @@ def _listed(sheet: Sheet, first: int, at: Mapping[str, int]) -> Reading:
     lines = [line for line in sheet.lines[first + 1 :] if line.cells != header.cells]
     if remarks := [line for line in lines if _is_a_remark(line, at)]:
         notes.append(
-            f"{len(remarks)} line(s) hold a remark or a total and were passed over, first {sheet.at(remarks[0])}."
+            f"Passed over {counted(len(remarks), 'line')} with a remark or a total, first {sheet.at(remarks[0])}."
         )
         lines = [line for line in lines if not _is_a_remark(line, at)]
     if headings[at["row"]] == "x":

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdcontrol.arrays import Integers
-from pdcontrol.errors import InputError, shown
+from pdcontrol.errors import InputError, counted, shown
 from pdcontrol.files.tables import Sheet, read_sheets
 from pdcontrol.surveys.codes import codebook, own_codes, plain_code
 from pdcontrol.surveys.layouts import UNDATED, Entry, read_layout
@@ -59,7 +59,7 @@ def survey_from(
     maps = _fill(entries, places, _statuses(entries, own, notes), (len(order), *shape), notes)
     if len(moments) > len(order):
         notes.append(
-            f"{len(moments)} dates were read as {len(order)} survey(s): those within three weeks count as one."
+            f"{len(moments)} dates were read as {counted(len(order), 'survey')}: those within three weeks count as one."
         )
     survey = Survey(tuple(moment.label for moment in order), months, maps)
     return Survey(survey.labels, months, maps, (*dict.fromkeys(notes), *_irregularities(survey)))
@@ -133,10 +133,10 @@ def _fill(
         second = f"line {other.line.number}" if other.sheet is one.sheet else other.where
         raise InputError(
             f"{one.where} and {second} give row {one.row}, vine {one.vine} as both {shown(one.status)} and "
-            f"{shown(other.status)} in one survey ({len(conflicts)} conflict(s) in all). Keep one of them."
+            f"{shown(other.status)} in one survey ({counted(len(conflicts), 'conflict')} in all). Keep one of them."
         )
     if len(distinct) < len(cells):
-        notes.append(f"{len(cells) - len(distinct)} record(s) repeat an earlier one exactly, and were counted once.")
+        notes.append(f"Exact repeats were counted once: {counted(len(cells) - len(distinct), 'record')}.")
     maps = np.full(shape, MISSING, dtype=np.int8)
     maps[:, places[:, 1], places[:, 2]] = UNRECORDED
     maps.flat[cells] = statuses
@@ -149,15 +149,15 @@ def _irregularities(survey: Survey) -> list[str]:
     if len(set(lengths)) > 1:
         notes.append(f"Rows are of uneven length, from {min(lengths)} to {max(lengths)} vines.")
     if gaps := sum(lengths) - int(planted.sum()):
-        notes.append(f"{gaps} place(s) inside the rows have no vine in any survey.")
+        notes.append(f"No survey has a vine at {counted(gaps, 'place')} inside the rows.")
     if empty := len(planted) - len(lengths):
-        notes.append(f"{empty} row(s) have no vine at all. Rows on either side of one are not neighbours.")
+        notes.append(f"There is no vine in {counted(empty, 'row')}. The rows on either side are not neighbours.")
     if lost := int(np.sum(planted & np.any(survey.maps == MISSING, axis=0))):
-        notes.append(f"{lost} vine(s) are missing in some surveys only.")
+        notes.append(f"Missing in some surveys only: {counted(lost, 'vine')}.")
     if unrecorded := int(survey.count(UNRECORDED).sum()):
-        notes.append(f"{unrecorded} cell(s) were not recorded.")
+        notes.append(f"Not recorded: {counted(unrecorded, 'cell')}.")
     if len(intervals := np.diff(survey.months)) and np.ptp(intervals) > 1:
         notes.append(f"The intervals between surveys are uneven, from {intervals.min()} to {intervals.max()} months.")
     if recovered := int(survey.recovered().sum()):
-        notes.append(f"{recovered} time(s) a diseased plant is later recorded healthy: a mistake, or a replant.")
+        notes.append(f"In {counted(recovered, 'case')} a diseased plant is later healthy: a mistake, or a replant.")
     return notes

@@ -21,7 +21,7 @@ def _names(frame: Any, columns: Sequence[str]) -> Any:
 
 
 def curves(
-    frames: Sequence[tuple[Any, str, Sequence[str]]], labels: Mapping[str, str], measure: str, *, shares: bool
+    frames: Sequence[tuple[Any, str, Sequence[str]]], labels: Mapping[str, str], measure: str, *, shares: bool = False
 ) -> Figure:
     """A panel for each (frame, the column along x, the columns that make separate lines)."""
     figure, all_axes = wrapped_panels(len(frames), height=3.0, sharey=True)

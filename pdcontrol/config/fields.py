@@ -62,7 +62,7 @@ def allowed(schema: type[Frozen], name: str) -> str:
         return "text of up to 60 printable characters, without /" if name == "name" else "text"
     kind = "a whole number" if number_type(schema, name) is int else "a number"
     low = f"from {limits['ge']:,.10g} to" if "ge" in limits else f"above {limits['gt']:,.10g} and at most"
-    return f"{kind} {low} {limits['le']:,.10g}"
+    return f"{kind} {low} {limits['le']:,.15g}"
 
 
 @cache

@@ -1,0 +1,31 @@
+"""One small run of every command, with names that would break a careless page, table or plot."""
+
+from pathlib import Path
+
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
+STOCKS, NEIGHBOURS, SURVEY = FORMAT_1 / "stocks.toml", FORMAT_1 / "neighbours.toml", FORMAT_1 / "survey.csv"
+SMALL = "--set=rows=5", "--set=vines_per_row=20", "--set=months=120"
+SAMPLING = "--runs=6", "--seed=3", "--jobs=1"
+LINES = {
+    "solve": ["solve", STOCKS],
+    "simulate": ["simulate", NEIGHBOURS, "--strategy=none/none", "--strategy=<i>mine/Exit", *SAMPLING],
+    "game": ["game", NEIGHBOURS, "--strategy=none", "--strategy=<i>mine", *SAMPLING],
+    "game-payoffs": ["game", "--payoffs", FORMAT_1 / "payoffs.csv"],
+    "sweep": ["sweep", FORMAT_1 / "study.toml", "--elasticities", "--jobs=1"],
+    "sweep-game": [
+        "sweep",
+        NEIGHBOURS,
+        "--vary=price=1000,2000",
+        "--game",
+        "--strategy=none",
+        "--strategy=Im",
+        *SAMPLING,
+    ],
+    "sweep-sobol": ["sweep", "finger-lakes", *SMALL, "--vary=price=900:2000", "--sobol=4", "--strategy=Im", *SAMPLING],
+    "compare-stocks": ["compare", STOCKS, "--scenario=planner", *SAMPLING],
+    "compare-automaton": ["compare", "finger-lakes", *SMALL, *SAMPLING],
+    "survey": ["survey", SURVEY],
+    "calibrate": ["calibrate", SURVEY, "--vine-age=72", "--until=2022", *SAMPLING],
+    "optimize": ["optimize", "finger-lakes", *SMALL, *SAMPLING],
+    "reproduce": ["reproduce", "atallah-2013-agent-based/table-3", "--runs=2", "--jobs=1"],
+}

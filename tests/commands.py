@@ -6,6 +6,7 @@ FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1"
 STOCKS, NEIGHBOURS, SURVEY = FORMAT_1 / "stocks.toml", FORMAT_1 / "neighbours.toml", FORMAT_1 / "survey.csv"
 SMALL = "--set=rows=5", "--set=vines_per_row=20", "--set=months=120"
 SAMPLING = "--runs=6", "--seed=3", "--jobs=1"
+RANGES = "--vary=price=900:2000", "--vary=replant_cost=1:9"
 LINES = {
     "solve": ["solve", STOCKS],
     "simulate": ["simulate", NEIGHBOURS, "--strategy=none/none", "--strategy=<i>mine/Exit", *SAMPLING],
@@ -21,7 +22,7 @@ LINES = {
         "--strategy=Im",
         *SAMPLING,
     ],
-    "sweep-sobol": ["sweep", "finger-lakes", *SMALL, "--vary=price=900:2000", "--sobol=4", "--strategy=Im", *SAMPLING],
+    "sweep-sobol": ["sweep", "finger-lakes", *SMALL, *RANGES, "--sobol=4", "--strategy=Im", *SAMPLING],
     "compare-stocks": ["compare", STOCKS, "--scenario=planner", *SAMPLING],
     "compare-automaton": ["compare", "finger-lakes", *SMALL, *SAMPLING],
     "survey": ["survey", SURVEY],

@@ -82,7 +82,8 @@ def test_json_keys_and_files_stay(saved):
 def test_a_saved_run_of_format_1_repeats_its_run(saved, cli):
     name, answer, folder = saved
     kept = FORMAT_1 / f"{name}.json"
-    assert leaves(cli(LINES[name][0], kept, "--json").json) == pytest.approx(leaves(answer), rel=1e-3, abs=1e-4)
+    expected = {at: pytest.approx(x, 1e-6, 1e-6) if isinstance(x, float) else x for at, x in leaves(answer).items()}
+    assert leaves(cli(LINES[name][0], kept, "--json").json) == expected
     then, now = (json.loads(path.read_text(encoding="utf-8")) for path in (kept, folder / "run.json"))
     assert then.keys() <= now.keys()
     assert leaves([then["model"], then["options"]]).items() <= leaves([now["model"], now["options"]]).items()

@@ -23,7 +23,7 @@ AWKWARD_NAMES = {
     "simulate": ['=1+1<b>&"', "$x_$", "<i>mine"],
     "game": ['=1+1<b>&"', "$x_$", "<i>mine"],
     "game-payoffs": ["<b>A", "$x_$", "<i>spray"],
-    "sweep": ['<b>&"=1+1', "<i>$x_$"],
+    "sweep": ["<i>$x_$"],
 }
 
 

@@ -44,7 +44,7 @@ def solve(elements, degree, owners, treats, point, insects):
     bounds.initial_time.lower = bounds.initial_time.upper = 0.0
     bounds.final_time.lower = bounds.final_time.upper = napa.T
     bounds.initial_state.lower[:] = bounds.initial_state.upper[:] = first
-    bounds.control.lower[:], bounds.path.upper[:] = 0.0, 1.0
+    bounds.state.lower[:], bounds.control.lower[:], bounds.path.upper[:] = 0.0, 0.0, 1.0
     guess.time, guess.state = [0.0, napa.T], [[x, x] for x in first]
     guess.control = [[0.03, 0.03]] * count + [[0.5, 0.5]] * (count * treats)
     mesh.collocation_points = [degree] * elements

@@ -56,14 +56,17 @@ class Optimiser:
         self._clock = _Clock()
         self._solvers: dict[tuple[Any, ...], Any] = {}
 
-    def run(self, start: Trajectory, options: dict[str, Any], deadline: float) -> tuple[Trajectory, int]:
+    def run(self, start: Trajectory, options: dict[str, Any], deadline: float, bold: bool) -> tuple[Trajectory, int]:
         """The optimum and IPOPT's iterations. A start with multipliers is a primal-dual warm start."""
         x, options, rough = self.nlp.load(start), _OPTIONS | options, 0
-        if start.multipliers is None:  # IPOPT finds the basin; its last iterations are the predictor's too
-            point, rough = self._ipopt((x,), options | _ROUGH, deadline)
-        else:
+        tolerance, predicted = options["tol"] / 2, None
+        if start.multipliers is not None:
             point = (x, *self.nlp.duals(start.multipliers))
-        predicted = self._predictor.advance(point, options["tol"] / 2)
+        elif bold and (predicted := self._predictor.from_guess(x, tolerance, options["max_iter"])):
+            point = predicted
+        else:  # IPOPT finds the basin; its last iterations are the predictor's too
+            point, rough = self._ipopt((x,), options | _ROUGH, deadline)
+        predicted = predicted or self._predictor.advance(point, tolerance)
         point, taken = self._ipopt(predicted or point, options | _warm(1e-13 if predicted else 1e-6), deadline)
         return self.nlp.unpack(start, *point), rough + taken
 

@@ -2,7 +2,7 @@
 
 An IPOPT iteration spends milliseconds in MUMPS's pivoting. Near an optimum none is needed: the ordering and
 the symbolic factorisation of the KKT matrix are kept with the mesh, and a step costs a tenth as much. The
-steps are Mehrotra's, with no line search, so they may fail; IPOPT then starts from the plain warm start.
+steps are Mehrotra's, with no line search, so they may fail; IPOPT then starts where they did.
 """
 
 from typing import Any
@@ -18,6 +18,7 @@ Iterate = tuple[Floats, Floats, Floats, Floats]  # variables; multipliers of row
 RELAXATION = 1e-11  # by which IPOPT widens every inequality
 _REGULARISATION = [1e-6, -1e-8]  # on the diagonal, for variables and rows, in place of pivoting
 _MOST_STEPS = 30
+_INSIDE = 0.01  # a cold start's least slack, and the product of each slack and its multiplier
 
 
 class Predictor:
@@ -69,12 +70,22 @@ class Predictor:
         x, rows, lower, upper = start
         y = np.concatenate([rows, lower[self._below], upper[self._above]])
         unequal = self._unequal
-        count = len(x)
         gradient, c, _ = self._residuals(x, y)
         s, c[unequal] = -c[unequal], c[unequal].clip(0)
         distance = max(np.abs(gradient).max(), np.abs(c).max())
         s, y[unequal] = _centred(s, y[unequal], min(1e-3, distance**2 + tolerance / 100))
-        for steps in range(_MOST_STEPS):
+        return self._iterate(x, y, s, tolerance, _MOST_STEPS)
+
+    def from_guess(self, x: Floats, tolerance: float, most_steps: int) -> Iterate | None:
+        """The same with no multipliers to start from, so from well inside the inequalities."""
+        y = np.zeros(len(self._limits))
+        s = (-self._residuals(x, y)[1][self._unequal]).clip(_INSIDE)
+        y[self._unequal] = _INSIDE / s
+        return self._iterate(x, y, s, tolerance, min(most_steps, _MOST_STEPS))
+
+    def _iterate(self, x: Floats, y: Floats, s: Floats, tolerance: float, most_steps: int) -> Iterate | None:
+        unequal, count = self._unequal, len(x)
+        for steps in range(most_steps):
             gradient, c, jacobian = self._residuals(x, y)
             c[unequal] += s
             z = y[unequal]

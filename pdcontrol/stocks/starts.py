@@ -45,12 +45,12 @@ def _holding_treatment(block: StockBlock) -> float:
     return min(block.growth_rate / block.kill_rate, 100.0) if block.kill_rate else 0.0
 
 
-def rival_starts(layout: Layout) -> list[tuple[str, ...]]:
-    """Sets of blocks to hold down: none, all, and in a small party each alone and all but each."""
+def rival_starts(layout: Layout) -> list[tuple[str, ...] | None]:
+    """The plain guess, then blocks to hold down: none, all, and in a small party each alone and all but each."""
     treated, starts = layout.treated, [(), layout.treated]
     if len(treated) <= _MOST_SINGLE_STARTS:
         starts += [(i,) for i in treated] + [tuple(j for j in treated if j != i) for i in treated]
-    return list(dict.fromkeys(starts))
+    return [None, *dict.fromkeys(starts)]
 
 
 def may_have_a_rival(model: StockModel, layout: Layout, solution: Solution) -> bool:

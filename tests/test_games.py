@@ -88,6 +88,12 @@ def test_a_mixed_equilibrium_tempts_nobody(payoffs):
     assert [(payoffs[:, :, 0] @ second).max(), (first @ payoffs[:, :, 1]).max()] == pytest.approx(value, abs=1e-5)
 
 
+def test_an_accent_is_one_letter_however_it_is_stored(tmp_path):
+    text = "strategy_a,strategy_b,payoff_a,payoff_b\nros\u00e9,x,1,1\nrose\u0301,y,2,2\n"
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    assert pdcontrol.game(payoffs=tmp_path / "t.csv").planner == "ros\u00e9/y"
+
+
 def test_a_game_without_a_pure_equilibrium():
     table = {"players": "ab", "strategies": ["xy", "xy"], "payoffs": [[(2, 0), (0, 1)], [(0, 3), (1, 0)]]}
     result = pdcontrol.game(payoffs=table)

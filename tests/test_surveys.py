@@ -102,6 +102,12 @@ def test_conflicting_duplicates_name_both_lines(cli, tmp_path):
     cli("survey", "s.csv").refused("line 2 ", "line 20")
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "about 1"])
+def test_a_spoilt_row_number_is_blamed_on_its_own_line(cli, tmp_path, cell):
+    (tmp_path / "s.csv").write_text(f"row,vine,2021\n{cell},1,0\n1,2,1\n1,3,0\n")
+    cli("survey", "s.csv").refused("line 2:", cell)
+
+
 def test_irregularities_are_counted(tmp_path):
     (tmp_path / "s.csv").write_text("row,vine,2019,2020,2023\n1,1,1,NA,0\n1,2,0,0,dead\n1,4,0,,1\n2,1,0,0,0\n")
     result = pdcontrol.survey(tmp_path / "s.csv")

@@ -219,7 +219,10 @@ class CalibrateResult(Result):
             for label, check in {**self.fit, **self.forecast}.items()
             if not check.low <= check.observed <= check.high
         ]:
-            findings.append(f"What was observed in {', '.join(missed)} lies outside the middle 90% of the simulations.")
+            findings.append(
+                f"What was observed in {', '.join(missed)} lies outside the middle 90% of the simulations. "
+                "If it lies far outside, the intervals are too narrow: the fit takes the rates as constant since planting."
+            )
         return findings
 
     def _page(self) -> Page:

@@ -53,7 +53,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def check_format(value: Any, where: str) -> None:
-    if isinstance(value, bool) or value != FORMAT:
+    if isinstance(value, bool) or value not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"{where}: format is {shown(value)}, and this version reads format {FORMAT}. "
             "Correct it, or upgrade pdcontrol."

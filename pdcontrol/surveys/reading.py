@@ -1,6 +1,7 @@
 """From a survey file to maps, with a note on everything irregular."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -93,7 +94,8 @@ def _positions(entries: Sequence[Entry], name: str, get: Callable[[Entry], str])
     """Numbers keep their gaps. So do labels that differ only in a number (R1, R2), and letters (A … Z, AA)."""
     places = _first_places(entries, get)
     numbered = {text: re.fullmatch(r"'?([^\W\d]*?)[ _]?(-?[0-9]{1,9})(?:[.,]0+)?", text.casefold()) for text in places}
-    prefix = next((found[1] for found in numbered.values() if found), None)
+    prefixes = Counter(found[1] for entry in entries if (found := numbered[get(entry)]))
+    prefix = max(prefixes, key=prefixes.__getitem__, default=None)  # the odd one out takes the blame
     numbers = {}
     for text, found in numbered.items():
         if found and found[1] == prefix:

@@ -221,7 +221,7 @@ class CalibrateResult(Result):
         ]:
             findings.append(
                 f"What was observed in {', '.join(missed)} lies outside the middle 90% of the simulations. "
-                "If it lies far outside, the intervals are too narrow: the fit takes the rates as constant since planting."
+                "If far outside, the intervals are too narrow: the fit takes the rates as constant since planting."
             )
         return findings
 

@@ -61,6 +61,24 @@ def test_a_sweep_resumes_after_a_full_disk(spawn, cli, monkeypatch, tmp_path):
     resume(cli, monkeypatch, tmp_path / "o")
 
 
+def test_results_are_saved_though_nobody_reads_the_output(spawn, tmp_path):
+    (tmp_path / "s.csv").write_text("row,vine,2021\n1,1,0\n1,2,1\n")
+    process = spawn("survey", "s.csv", "--out", "out")
+    process.stdout.close()
+    process.stdout = None
+    process.wait(60)
+    assert (tmp_path / "out" / "run.json").exists()
+
+
+def test_ctrl_c_stops_a_simulation_and_writes_nothing(cli, monkeypatch, tmp_path):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pdcontrol.studies.workers.Workers.run", interrupted)
+    answer = cli("simulate", "--out", "out")
+    assert (answer.status, answer.out, list((tmp_path / "out").iterdir())) == (130, "", [])
+
+
 def test_another_study_is_never_mixed_in(cli, tmp_path):
     first = ("sweep", "napa", "--vary=kill_rate=0.1,0.2", "--scenario=planner", "--out=o")
     assert cli(*first).status == 0

@@ -68,14 +68,16 @@ def run(
 
 
 def _deliver(result: Any, as_json: bool, out: Path | None) -> None:
-    if as_json:
-        typer.echo(json.dumps(result.to_json(), allow_nan=False))
-    else:
-        from pdcontrol.report.terminal import show
+    try:
+        if as_json:
+            typer.echo(json.dumps(result.to_json(), allow_nan=False))
+        else:
+            from pdcontrol.report.terminal import show
 
-        show(result._page())
-    if out is not None:
-        typer.echo(f"Saved {result.save(out) / 'report.html'}", err=True)
+            show(result._page())
+    finally:  # a closed pipe, as after `| head`, must not lose the files
+        if out is not None:
+            typer.echo(f"Saved {result.save(out) / 'report.html'}", err=True)
     if failure := result._failure():
         raise ComputationError(failure)
 

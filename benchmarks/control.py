@@ -100,26 +100,27 @@ def figure4(options):
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
     points = [_point(row) for row in rows[:: 2 * len(scenarios)]]
     exact = [row["npv"] for row in rows]
-    repeats = 1 if options.quick else 3
+    mesh = coarsest_accurate_mesh(rivals(options)["CasADi"], scenarios, points, exact)  # YAPSS is too slow to search
 
-    def serial():
+    def ours(jobs):
         parties._PROBLEMS.clear()
-        return study(jobs=1)
+        seconds, result = timed(partial(study, jobs=jobs))
+        return {"seconds": seconds, "npvs": [row["npv"] for row in result.rows]}
 
-    def lines():
-        ours, result = timed(serial, repeats)
-        yield "pdcontrol", f"{ours:.1f}", f"{error([row['npv'] for row in result.rows], exact):.0e}", ""
-        both, result = timed(partial(study, jobs=2), repeats)
-        miss = error([row["npv"] for row in result.rows], exact)
-        yield "pdcontrol, two running workers", f"{both:.1f}", f"{miss:.0e}", f"1/{ours / both:.2f}"
-        mesh = coarsest_accurate_mesh(
-            rivals(options)["CasADi"], scenarios, points, exact
-        )  # YAPSS is too slow to search
-        for label, rival in rivals(options).items():
-            found = ask(
-                rival, mesh=mesh, repeats=1 if label == "YAPSS" else repeats, scenarios=scenarios, points=points
-            )
-            seconds, miss = found["seconds"], error(found["npvs"], exact)
-            yield f"{label}, {mesh[0]} × {mesh[1]}", f"{seconds:.1f}", f"{miss:.0e}", f"{seconds / ours:.1f}×"
-
-    table(f"Figure 4: {len(points)} points", ["Solver, mesh", "Seconds", "Worst error", "Over pdcontrol"], lines())
+    solvers = {"pdcontrol": partial(ours, 1), "pdcontrol, two running workers": partial(ours, 2)}
+    for label, rival in rivals(options).items():
+        job = partial(ask, rival, mesh=mesh, repeats=1, scenarios=scenarios, points=points)
+        solvers[f"{label}, {mesh[0]} × {mesh[1]}"] = job
+    # They take turns, so that a slow minute of the machine falls on all alike.
+    rounds = [{label: solve() for label, solve in solvers.items()} for _ in range(1 if options.quick else 4)]
+    best = {label: min(each[label]["seconds"] for each in rounds) for label in solvers}
+    lines = [
+        (
+            label,
+            f"{seconds:.1f}",
+            f"{error(rounds[-1][label]['npvs'], exact):.0e}",
+            f"{seconds / best['pdcontrol']:.2f}×",
+        )
+        for label, seconds in best.items()
+    ]
+    table(f"Figure 4: {len(points)} points", ["Solver, mesh", "Seconds", "Worst error", "Over pdcontrol"], lines)

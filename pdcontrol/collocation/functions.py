@@ -8,6 +8,8 @@ import numpy as np
 
 from pdcontrol.arrays import Floats
 
+_MOST_SIZES = 32
+
 
 class Bound:
     """A function tied to two arrays: fill `inputs`, call `run`, read `outputs`. Nothing is copied."""
@@ -25,16 +27,21 @@ class Rowwise:
     def __init__(self, inputs: Any, outputs: Any) -> None:
         function = ca.Function("f", [inputs], [ca.densify(outputs)], {"cse": True})
         self._widths = inputs.numel(), outputs.numel()
-        self._mapped = lru_cache(maxsize=32)(lambda rows: function.map(rows) if rows > 1 else function)
+        self._mapped = lru_cache(_MOST_SIZES)(lambda rows: function.map(rows) if rows > 1 else function)
+        self._idle: dict[int, Bound] = {}
 
     def bind(self, rows: int) -> Bound:
         return Bound(self._mapped(rows), rows, *self._widths)
 
     def __call__(self, inputs: Floats) -> Floats:
-        bound = self.bind(len(inputs))
+        # Binding costs as much as a call. Buffers are taken out while in use, so no two threads share any.
+        bound = self._idle.pop(len(inputs), None) or self.bind(len(inputs))
         bound.inputs[:] = inputs
         bound.run()
-        return bound.outputs
+        outputs = bound.outputs.copy()
+        if len(self._idle) < _MOST_SIZES:
+            self._idle[len(inputs)] = bound
+        return outputs
 
 
 class Differentiated:

@@ -73,7 +73,7 @@ class Predictor:
         gradient, c, _ = self._residuals(x, y)
         s, c[unequal] = -c[unequal], c[unequal].clip(0)
         distance = max(np.abs(gradient).max(), np.abs(c).max())
-        s, y[unequal] = _centred(s, y[unequal], min(1e-3, distance**2 + tolerance / 100))
+        s, y[unequal] = _centred(s, y[unequal], min(1e-5, distance**2 + tolerance / 100))
         return self._iterate(x, y, s, tolerance, _MOST_STEPS)
 
     def from_guess(self, x: Floats, tolerance: float, most_steps: int) -> Iterate | None:

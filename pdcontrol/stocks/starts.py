@@ -59,6 +59,8 @@ def may_have_a_rival(model: StockModel, layout: Layout, solution: Solution) -> b
     In log n the Hamiltonian is concave, as Arrow's sufficient condition asks, where the damage that the
     insects do exceeds |ψ| R n. Idle land is a second cause, since what is not planted is not worth treating.
     """
+    if not layout.treated:
+        return False
     times = solution.mesh.nodes[solution.mesh.nodes < 0.8 * model.horizon]
     values, prices = solution.values(times), solution.costates(times)
     for block in model.blocks:

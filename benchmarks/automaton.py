@@ -33,10 +33,10 @@ def kernel(options):
             seconds, runs = timed(partial(run_plays, model, [parse_play(model, name)], 0, range(ours_runs)), 3)
             ours = 1000 * seconds / ours_runs
             yield _line(name, "pdcontrol", seconds, npv(model, runs[0].ledger)[:, 0], None)
-            yield _line("", "numba sweep", *timed(partial(sweep, sweep_runs, name == "ImNS")), ours)
+            yield _line("", "numba sweep", *timed(partial(sweep, sweep_runs, name == "ImNS"), 3), ours)
             if name == "none":
                 yield _line(
-                    "", "Mesa", *timed(lambda: [mesa_model.run(k, rows, 130, 600) for k in range(mesa_runs)]), ours
+                    "", "Mesa", *timed(lambda: [mesa_model.run(k, rows, 130, 600) for k in range(mesa_runs)], 3), ours
                 )
 
     table("`finger-lakes`", ["Strategy", "Program", "Runs", "ms a run", "ENPV", "Over pdcontrol"], lines())

@@ -94,6 +94,11 @@ def test_an_accent_is_one_letter_however_it_is_stored(tmp_path):
     assert pdcontrol.game(payoffs=tmp_path / "t.csv").planner == "ros\u00e9/y"
 
 
+def test_a_spreadsheet_error_is_no_comment(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("strategy_a,strategy_b,payoff_a,payoff_b\nwait,x,1,1\n#N/A,x,2,2\n")
+    cli("game", "--payoffs", "t.csv").refused("line 3", "#N/A")
+
+
 def test_a_game_without_a_pure_equilibrium():
     table = {"players": "ab", "strategies": ["xy", "xy"], "payoffs": [[(2, 0), (0, 1)], [(0, 3), (1, 0)]]}
     result = pdcontrol.game(payoffs=table)

@@ -2,7 +2,7 @@
 
 An IPOPT iteration spends milliseconds in MUMPS's pivoting. Near an optimum none is needed: the ordering and
 the symbolic factorisation of the KKT matrix are kept with the mesh, and a step costs a tenth as much. The
-steps are Mehrotra's, with no line search, so they may fail; IPOPT then starts where they did.
+steps are Mehrotra's, with no line search, so they may fail; IPOPT then takes the same start itself.
 """
 
 from typing import Any

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections import Counter
@@ -17,6 +18,7 @@ from pdcontrol.files.text import MEGABYTE, decode, read_bytes
 TABLE_LIMIT, MOST_TABLE_CELLS = 20 * MEGABYTE, 10_000_000
 _UNPACKED_LIMIT = 200 * MEGABYTE
 _DELIMITERS = ",;\t|"
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _FILLED_CELL = re.compile(rb""" r=["']([A-Z]{1,9})(\d{1,12})["'][^<>/]*>""")
 
 
@@ -45,6 +47,10 @@ def simplified(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 
+def is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cell)
+
+
 def read_sheets(path: Path, only: str | None = None) -> list[Sheet]:
     data = read_bytes(path, TABLE_LIMIT)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -56,7 +62,8 @@ def read_sheets(path: Path, only: str | None = None) -> list[Sheet]:
 
 
 def _add(lines: list[Line], number: int, raw: list[str]) -> None:
-    cells = [cell.strip().strip("\u200b\ufeff") for cell in raw]
+    # macOS may store an accent apart from its letter.
+    cells = [unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff") for cell in raw]
     while cells and not cells[-1]:
         cells.pop()
     if cells:

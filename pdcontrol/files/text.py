@@ -2,7 +2,6 @@
 
 import codecs
 import stat
-import unicodedata
 import warnings
 from pathlib import Path
 
@@ -52,7 +51,6 @@ def decode(data: bytes, path: Path) -> str:
             warnings.warn(message, InputWarning, stacklevel=2)
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is cut short. Save it again as UTF-8 text.")
-    text = unicodedata.normalize("NFC", text)  # macOS may store an accent apart from its letter
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pdcontrol.errors import InputError, counted, shown
 from pdcontrol.files.numbers import looks_numeric, parse_numbers
-from pdcontrol.files.tables import Line, Sheet, read_sheets, simplified
+from pdcontrol.files.tables import Line, Sheet, is_comment, read_sheets, simplified
 from pdcontrol.games.table import MOST_STRATEGIES, PayoffTable
 
 _Entry = tuple[str, str, str, str, Line]  # two strategies, two payoffs, and where they stand
@@ -20,8 +20,8 @@ _LAYOUT = "Give the columns strategy_A, strategy_B, payoff_A, payoff_B, with a l
 def read_payoffs(path: Path) -> PayoffTable:
     sheet = read_sheets(path)[0]
     for k, header in enumerate(sheet.lines[:30]):
-        lines = [line for line in sheet.lines[k + 1 :] if not line[0].startswith("#") and line.cells != header.cells]
-        if lines and not header[0].startswith("#") and (found := _listed(header, lines) or _matrix(header, lines)):
+        lines = [line for line in sheet.lines[k + 1 :] if not is_comment(line[0]) and line.cells != header.cells]
+        if lines and not is_comment(header[0]) and (found := _listed(header, lines) or _matrix(header, lines)):
             return _assemble(sheet, *found)
     raise InputError(f"{path} holds no payoff table. {_LAYOUT}")
 

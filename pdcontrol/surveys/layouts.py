@@ -1,17 +1,15 @@
 """The three ways a survey is laid out (long, wide, a drawn grid), each read into the same entries."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from pdcontrol.errors import InputError, counted, nearest, shown
-from pdcontrol.files.tables import Line, Sheet, simplified
+from pdcontrol.files.tables import Line, Sheet, is_comment, simplified
 from pdcontrol.surveys.codes import is_code
 from pdcontrol.surveys.times import time_in
 
 UNDATED = "survey"
 _HEADER_WITHIN = 30  # lines
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _NAMES = {  # in order of preference
     "row": "row rowno rownumber rownum rowid x r",
     "vine": "vine vineno vinenumber vinenum plant plantno plantnumber tree position pos place y column col vineid",
@@ -101,8 +99,7 @@ def _listed(sheet: Sheet, first: int, at: Mapping[str, int]) -> Reading:
 def _is_a_remark(line: Line, at: Mapping[str, int]) -> bool:
     first = next(cell for cell in line.cells if cell)
     alone = sum(map(bool, line.cells)) == 1 and not first.isdigit()
-    comment = first.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(first)
-    return alone or comment or simplified(first) in ("total", "totals", "sum", "grandtotal")
+    return alone or is_comment(first) or simplified(first) in ("total", "totals", "sum", "grandtotal")
 
 
 def _title_time(sheet: Sheet, titles: list[Line]) -> str:

@@ -120,7 +120,7 @@ def objective_error(answer: Trajectory, settings: Settings) -> float:
 
 
 def assess(answer: Trajectory, settings: Settings, gap: float = 0.0) -> Verdict:
-    """Hold the objective to the tolerance, and states and constraints to 0.3 of its square root.
+    """Hold the objective to the tolerance, and states and constraints to the path tolerance.
 
     `gap` is the error that the optimiser has left, which no finer mesh would mend.
     """
@@ -133,7 +133,7 @@ def assess(answer: Trajectory, settings: Settings, gap: float = 0.0) -> Verdict:
         pieces = _pieces(by_element, max(tolerance, 10 * gap) / len(by_element))
         return Verdict(objective, Accuracy(estimate, np.nan, np.nan), pieces)
 
-    path_tolerance = 0.3 * tolerance**0.5
+    path_tolerance = settings.path_tolerance
     step_error = min(tolerance, _LOOSEST_VERIFICATION) / 100
     verification = Verification(answer, first.rows, first.fractions, step_error, restart=False)
 

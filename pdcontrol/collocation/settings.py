@@ -37,3 +37,8 @@ class Settings:
     ipopt: Mapping[str, Any] = field(default_factory=dict)
     fallbacks: bool = True
     search_width: int = 1
+
+    @property
+    def path_tolerance(self) -> float:
+        """The relative error allowed in states and constraints. The objective is flat to the first order in them."""
+        return float(0.3 * self.tolerance**0.5)

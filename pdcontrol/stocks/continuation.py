@@ -59,9 +59,8 @@ def over_the_whole_horizon(outcome: Outcome, horizon: float, settings: Settings)
 
 def present_value(outcome: Outcome, mesh: Mesh, flow: Floats, discount_rate: float) -> float:
     """The present value of a yearly flow at the nodes of a mesh, with its continuation if the outcome has one."""
-    present = mesh.weights * np.exp(-discount_rate * mesh.nodes) * flow
     if not outcome.is_continued:
-        return float(present.sum())
+        return float(np.sum(mesh.weights * np.exp(-discount_rate * mesh.nodes) * flow))
     period = _period(discount_rate)
     end = _TURNPIKE_SHARES[0] * outcome.model.horizon
     fine = Mesh(mesh.edges, _DEGREE).including([end - 2 * period, end - period, end])

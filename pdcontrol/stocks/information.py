@@ -7,9 +7,10 @@ from pdcontrol.arrays import Floats
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.config.stocks.worlds import mean_model
 from pdcontrol.errors import ComputationError
+from pdcontrol.stocks.checks import checked
 from pdcontrol.stocks.continuation import over_the_whole_horizon
 from pdcontrol.stocks.equations import Party, control_range
-from pdcontrol.stocks.general.equilibria import Equilibrium, check_constraints
+from pdcontrol.stocks.general.equilibria import Equilibrium
 from pdcontrol.stocks.general.plans import Plan
 from pdcontrol.stocks.instants import probabilities, worlds_of
 from pdcontrol.stocks.outcome import Outcome
@@ -106,12 +107,11 @@ def _with_mean_plan(solver: Solver, model: StockModel, whole_horizon: float) -> 
         if not all(_keeps_bounds(mean_plan, world) for world in worlds_of(model)):
             return None
         plan = solver.best_plan(model, planter, dict.fromkeys(model.names, _InEveryWorld(mean_plan)))
-        check_constraints(model, dict.fromkeys(model.names, plan))
+        outcome = checked(Equilibrium.of(model, dict.fromkeys(model.names, plan)))
     except ComputationError as error:
         if error.status != "infeasible":
             raise
         return None
-    outcome = Equilibrium.of(model, dict.fromkeys(model.names, plan))
     if whole_horizon > model.horizon:
         return (over_the_whole_horizon(outcome, whole_horizon, solver.settings) or outcome).total
     return outcome.total

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -209,18 +209,6 @@ class Outcome(ABC):
         """The search for rivals, with their totals in dollars."""
         totals = sorted([self.total, *(rival.total for rival in self.rivals)], reverse=True)
         return Search(self.starts, tuple(totals), self.cut_short, shown=totals.index(self.total))
-
-
-_Outcome = TypeVar("_Outcome", bound=Outcome)
-
-
-def least_favourable(equilibria: Sequence[_Outcome], tolerance: float) -> _Outcome:
-    """Of several equilibria the one to show: that with the lowest total, a rule that any solver can follow.
-
-    Of those that tie it is the first, or rounding would choose.
-    """
-    lowest = min(outcome.total for outcome in equilibria)
-    return next(outcome for outcome in equilibria if outcome.total <= lowest + 3 * tolerance * abs(lowest))
 
 
 def planters(model: StockModel, treaters: Sequence[Party]) -> list[Party]:

@@ -1,7 +1,8 @@
 """The two solvers of the stock model, behind one interface.
 
-Each takes a model with a finite horizon and the parties that treat. It looks for rival optima, checks its answer, and
-gives an `Outcome`. Scenarios, endless horizons, prices, elasticities and policy know only that.
+Each takes a model with a finite horizon and the parties that treat, and gives an `Outcome` whose discretisation error
+it has estimated. `search` directs both to their starts, and `checks` judges what either finds. Scenarios, endless
+horizons, prices, elasticities and policy know only the outcome.
 
 - `general` solves each party's Pyomo model with IPOPT. It takes any model of up to 50 blocks.
 - `valley` decomposes the landscape by block, and never calls IPOPT. It takes any number of blocks, but one world.
@@ -11,6 +12,7 @@ from collections.abc import Sequence
 
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, InputError
+from pdcontrol.stocks.checks import checked
 from pdcontrol.stocks.equations import Party
 from pdcontrol.stocks.general.best_response import BestResponses
 from pdcontrol.stocks.general.equilibria import party_by_party
@@ -24,7 +26,11 @@ class Solver(BestResponses):
     """Finds equilibria, by whichever solver suits. The general one starts warm from the plans that it remembers."""
 
     def equilibrium(self, model: StockModel, treaters: Sequence[Party]) -> Outcome:
-        """The open-loop equilibrium among the treating parties. Where `valley` fails, `general` tries."""
+        """The open-loop equilibrium among the treating parties."""
+        return checked(self._by_either_solver(model, treaters))
+
+    def _by_either_solver(self, model: StockModel, treaters: Sequence[Party]) -> Outcome:
+        """Where `valley` fails, `general` tries."""
         blocks = len(model.blocks)
         if blocks > _FEW_BLOCKS and not model.worlds:
             from pdcontrol.stocks import valley

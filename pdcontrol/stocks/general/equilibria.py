@@ -9,21 +9,22 @@ Dockner, Jørgensen, Long and Sorger (2000), Differential Games in Economics and
 University Press.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from pdcontrol.arrays import Floats
 from pdcontrol.collocation import Accuracy, Mesh
-from pdcontrol.config.stocks import StockBlock, StockModel
-from pdcontrol.errors import ComputationError, shown, unless_it_fails
+from pdcontrol.config.stocks import StockModel
+from pdcontrol.errors import ComputationError, unless_it_fails
 from pdcontrol.stocks.equations import Party
 from pdcontrol.stocks.general.best_response import BestResponses
 from pdcontrol.stocks.general.plans import Plan, price_of_a_first_insect
-from pdcontrol.stocks.instants import scope_at, worlds_of
-from pdcontrol.stocks.outcome import GENERAL, LimitMultipliers, Outcome, least_favourable, planters
+from pdcontrol.stocks.outcome import GENERAL, LimitMultipliers, Outcome, planters
+from pdcontrol.stocks.search import among_equilibria
 from pdcontrol.stocks.shapes import shape_of
 
 Plans = Mapping[str, Plan]
@@ -38,9 +39,6 @@ _CONVERGED = 0.3
 _ROUNDING = 0.02
 _SAME = 3.0
 _CYCLE = 1000  # times the distance to an earlier round
-
-_PATH_TOLERANCE = 1e-4  # relative; paths are about this accurate
-_NO_BREACH = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,22 +101,22 @@ def party_by_party(solver: BestResponses, model: StockModel, treaters: Sequence[
         plans = dict(players_plans)
         for party in followers:
             plans |= dict.fromkeys(party.blocks, solver.best_plan(model, party, players_plans))
-        check_constraints(model, plans)
         return Equilibrium.of(model, plans)
 
+    outcome: Equilibrium
+    rivals: list[Outcome] = []
     if len(players) > 1:
-        profiles = _nash_equilibria(solver, model, players)
+        outcome = among_equilibria(partial(_attempts, solver, model, players, outcome_of), solver.settings)
+        rivals += outcome.rivals
     elif players:
-        plan = solver.best_plan(model, players[0], {})
-        profiles = [dict.fromkeys(players[0].blocks, each) for each in (plan, *plan.rivals)]
+        best = solver.best_plan(model, players[0], {})
+        outcome = outcome_of(dict.fromkeys(players[0].blocks, best))
+        for plan in best.rivals:
+            with unless_it_fails():  # a rival that leaves the others no feasible plan is none
+                rivals.append(outcome_of(dict.fromkeys(players[0].blocks, plan)))
     else:
-        profiles = [{}]
+        outcome = outcome_of({})
 
-    outcome = outcome_of(profiles[0])
-    rivals = []
-    for profile in profiles[1:]:
-        with unless_it_fails():  # a rival that leaves the others no feasible plan is none
-            rivals.append(outcome_of(profile))
     for party in followers:
         for plan in outcome.plans[party.blocks[0]].rivals:
             rivals.append(Equilibrium.of(model, {**outcome.plans, **dict.fromkeys(party.blocks, plan)}))
@@ -130,44 +128,31 @@ def planting_moves_insects(model: StockModel) -> bool:
     return any("planting" in block.behind_insects for world in shape_of(model).worlds for block in world.blocks)
 
 
-def _nash_equilibria(solver: BestResponses, model: StockModel, parties: Sequence[Party]) -> list[Plans]:
-    """The equilibria that best responses lead to: from no treatment, from the planner's plan, and in other orders.
+def _attempts(
+    solver: BestResponses,
+    model: StockModel,
+    parties: Sequence[Party],
+    outcome_of: Callable[[Plans], Equilibrium],
+    found: Sequence[Equilibrium],
+) -> Iterator[Callable[[], Equilibrium | None]]:
+    """Best responses from no treatment, from the planner's plan, and in other orders; see `among_equilibria`."""
 
-    The first is the one to show; see `least_favourable`.
-    """
-    found: list[Plans] = []
-    failures: list[ComputationError] = []
+    def iterated(first_plans: Plans, order: Sequence[Party]) -> Equilibrium | None:
+        plans = _best_responses(solver, model, order, first_plans, [each.plans for each in found])
+        return outcome_of(plans) if plans else None
 
-    def iterate_from(start: Callable[[], Plans], order: Sequence[Party]) -> None:
-        try:
-            if plans := _best_responses(solver, model, order, start(), found):
-                found.append(plans)
-        except ComputationError as error:
-            if error.status == "time-limit" and not found:
-                raise
-            failures.append(error)
-
-    def planners_plans() -> Plans:
+    def from_the_planners_plan() -> Equilibrium | None:
         everyone = Party(model.names, treats=True, counts_subsidy=False)
-        return dict.fromkeys(model.names, solver.best_plan(model, everyone, {}))
+        return iterated(dict.fromkeys(model.names, solver.best_plan(model, everyone, {})), parties)
 
-    iterate_from(dict, parties)
+    yield partial(iterated, {}, parties)
     if all(party.treats for party in parties):
-        iterate_from(planners_plans, parties)
+        yield from_the_planners_plan
     # Where a response has rivals, whoever moves first may leave the work to the others.
-    has_rivals = any(plan.solution.rivals for plans in found for plan in plans.values())
+    has_rivals = any(each.plans[party.blocks[0]].solution.rivals for each in found for party in parties)
     if has_rivals or len(found) != 1 or solver.settings.search_width > 1:
         for first in range(1, min(len(parties), 1 + solver.settings.search_width)):
-            iterate_from(dict, [*parties[-first:], *parties[:-first]])
-
-    if not found:
-        raise failures[0]
-    least = least_favourable([Equilibrium.of(model, plans) for plans in found], solver.settings.tolerance).plans
-    found.sort(key=lambda plans: plans is not least)
-    if any(failure.status == "time-limit" for failure in failures):
-        block, plan = next(iter(found[0].items()))
-        found[0] = {**found[0], block: replace(plan, solution=replace(plan.solution, cut_short=True))}
-    return found
+            yield partial(iterated, {}, [*parties[-first:], *parties[:-first]])
 
 
 def _best_responses(
@@ -222,40 +207,3 @@ def _allowed_changes(solver: BestResponses, plans: Mapping[str, Plan], npv: Floa
     is_habitat = [plan.block(block).is_habitat for block, plan in plans.items()]
     size = np.where(is_habitat, np.abs(npv).mean(), np.abs(npv))
     return solver.settings.tolerance * size + solver.settings.negligible
-
-
-def check_constraints(model: StockModel, plans: Mapping[str, Plan]) -> None:
-    """Raise an error if the plans break a constraint that was in no party's power, and so in no party's problem."""
-    if not model.constraint_names:
-        return
-    for world, world_model in enumerate(worlds_of(model)):
-        for block in world_model.blocks:
-            plan = plans[block.name]
-            imposed = plan.layout.roles[world][block.name].imposed
-            unimposed = [name for name in block.constraints_in_force if name not in imposed]
-            years = plan.solution.mesh.nodes
-            if breach := first_breach(world_model, block, unimposed, years, plan.levels(block.name, years, world)):
-                raise ComputationError(breach, "infeasible")
-
-
-def first_breach(
-    model: StockModel,
-    block: StockBlock,
-    constraints: Iterable[str],
-    years: Floats,
-    levels: Mapping[str, Floats],
-) -> str | None:
-    """A sentence about the first of `constraints` that the paths `levels` break, if they break any."""
-    scope = scope_at(model, block, years, levels)
-    for name in constraints:
-        constraint = block.constraints[name]
-        smaller = scope.of(constraint.smaller)
-        larger = scope.of(constraint.larger)
-        allowed = _PATH_TOLERANCE * np.maximum(np.abs(smaller), np.abs(larger)) + _NO_BREACH
-        is_broken = np.broadcast_to(smaller - larger > allowed, years.shape)
-        if is_broken.any():
-            return (
-                f"Block {shown(block.name)} breaks constraints.{name}, {shown(constraint.text)}, in year "
-                f"{years[is_broken][0]:.1f}, and nothing that its owner may do in this scenario affects that."
-            )
-    return None

@@ -10,22 +10,14 @@ from pdcontrol.collocation.search.multistart import spliced
 from pdcontrol.collocation.search.starts import general_starts
 from pdcontrol.collocation.trajectory import sample
 from pdcontrol.config.stocks import StockBlock, StockModel
-from pdcontrol.stocks.campaigns import (
-    FEWEST_INSECTS,
-    PLAIN_TREATMENT,
-    Campaign,
-    at_rest,
-    campaigns,
-    late_campaigns,
-    random_campaigns,
-)
+from pdcontrol.stocks.campaigns import FEWEST_INSECTS, PLAIN_TREATMENT, Campaign, at_rest
 from pdcontrol.stocks.equations import rate_of
 from pdcontrol.stocks.general.layouts import Layout, Role
 from pdcontrol.stocks.instants import scope_at, worlds_of
+from pdcontrol.stocks.search import rival_campaigns
 
 _TRACE = 1e-3  # and where there are next to none
 _LEAST_LOG = -500.0  # a smaller exponent would underflow
-_RANDOM_STARTS = 5  # for each unit of width beyond the first
 _MAX_DONORS = 2  # optima from which a block's paths are taken into the best
 
 
@@ -48,7 +40,7 @@ def can_have_rivals(layout: Layout) -> bool:
 
 
 def rival_starts(model: StockModel, layout: Layout, search: Multistart) -> Iterator[Start]:
-    """Each campaign in all the party's blocks, then the user's controls, one block at a time, and random campaigns."""
+    """The `rival_campaigns`, then the user's controls, and then one block at a time."""
     plain = plain_guess(model, layout)
 
     def start(by_block: Mapping[str, Campaign]) -> Start:
@@ -63,10 +55,9 @@ def rival_starts(model: StockModel, layout: Layout, search: Multistart) -> Itera
         return max((sample(best[key], np.array([year]))[0] for key in keys if key in best), default=0.0)
 
     blocks = layout.party.blocks
-    for campaign in campaigns(model) if layout.treated else campaigns(model)[:2]:
-        yield start(dict.fromkeys(blocks, campaign))
-    for campaign in late_campaigns(model, most_insects_in):
-        yield start(dict.fromkeys(blocks, campaign))
+    width = search.solver.settings.search_width
+    for by_block in rival_campaigns(model, len(blocks), width, most_insects_in, extremes_only=not layout.treated):
+        yield start(dict(zip(blocks, by_block, strict=True)))
     users_controls = [
         layout.key(world, block, control)
         for world, block, role in layout.each_role()
@@ -75,12 +66,6 @@ def rival_starts(model: StockModel, layout: Layout, search: Multistart) -> Itera
     ]
     if users_controls and search.found_so_far():
         yield from general_starts(search, users_controls)
-
-    generator = np.random.default_rng(0)
-    for number in range(_RANDOM_STARTS * (search.solver.settings.search_width - 1)):
-        yield start(
-            dict(zip(blocks, random_campaigns(model, len(blocks), generator, alike=number % 2 == 0), strict=True))
-        )
     if len(blocks) > 1:
         yield from _block_switches(layout, search)
 

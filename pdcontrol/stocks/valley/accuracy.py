@@ -35,7 +35,7 @@ class Checked:
 def accurate(game: Game, coarse: Iterate, budget: Budget) -> Checked:
     """Refine the mesh of a fixed point until halving it no longer moves any NPV."""
     blocks = game.blocks
-    path_tolerance = 0.3 * budget.tolerance**0.5
+    path_tolerance = budget.settings.path_tolerance
     error_before = np.inf
     for _ in range(_MAX_REFINEMENTS):
         if 2 * len(blocks) * len(coarse.mesh.nodes) > _MAX_NODES:

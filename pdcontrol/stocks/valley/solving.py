@@ -1,9 +1,9 @@
 """A scenario of a large valley: from its first guess to its checks, its rivals and its outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -13,7 +13,8 @@ from pdcontrol.collocation import Mesh, Settings
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, unless_it_fails
 from pdcontrol.stocks.equations import Party
-from pdcontrol.stocks.outcome import LEVELS, VALLEY, LimitMultipliers, Outcome, least_favourable
+from pdcontrol.stocks.outcome import LEVELS, VALLEY, LimitMultipliers, Outcome
+from pdcontrol.stocks.search import among_equilibria
 from pdcontrol.stocks.valley.accuracy import Checked, accurate
 from pdcontrol.stocks.valley.adjoint import adjoint_system, prices_to
 from pdcontrol.stocks.valley.deviations import DeviationSearch, from_a_far_start, has_exact_prices, with_prices
@@ -22,7 +23,7 @@ from pdcontrol.stocks.valley.games import Game
 from pdcontrol.stocks.valley.iterates import Iterate
 from pdcontrol.stocks.valley.kinds import INSECTS
 from pdcontrol.stocks.valley.meshes import first_mesh, interpolated
-from pdcontrol.stocks.valley.plans import with_left_edges
+from pdcontrol.stocks.valley.plans import Plans, with_left_edges
 from pdcontrol.stocks.valley.starts import far_starts, following, untreated_start
 
 _MAX_RIVALS = 3  # that are refined and listed, at the usual width
@@ -201,27 +202,25 @@ def _runners_up(best: ValleyOutcome, iterates: Sequence[Iterate], budget: Budget
 
 
 def _among_equilibria(first: ValleyOutcome, on_first_mesh: Iterate, budget: Budget) -> ValleyOutcome:
-    """The least favourable of the equilibria that are reached when all parties take the same far start."""
+    """The selected one of the equilibria that are reached when all parties take the same far start."""
     game = first.game
-    found = [first]
-    starts = first.starts
-    cut_short = first.cut_short
     known = first.coarse.on(on_first_mesh.mesh, game.blocks)
     budget = budget.for_searching()
-    for plans in far_starts(game, on_first_mesh, budget.settings.search_width, extremes_only=True):
-        starts += 1
-        try:
-            iterate = from_a_far_start(game, on_first_mesh.with_plans(plans, game.treats), known, budget)
-            if iterate and all(_differ(iterate, other) for other in found):
-                outcome = _searched(game, iterate, DeviationSearch(game, budget), budget)
-                cut_short |= outcome.cut_short
-                if not outcome.cut_short and all(_differ(outcome.coarse, other) for other in found):
-                    found.append(outcome)
-        except ComputationError as error:
-            cut_short |= error.status == "time-limit"
-    shown = least_favourable(found, budget.tolerance)
-    rivals = tuple(other for other in found if other is not shown)
-    return replace(shown, rivals=rivals, starts=starts, cut_short=cut_short)
+    starts = list(far_starts(game, on_first_mesh, budget.settings.search_width, extremes_only=True))
+
+    def reached_from(plans: Plans, found: Sequence[ValleyOutcome]) -> ValleyOutcome | None:
+        iterate = from_a_far_start(game, on_first_mesh.with_plans(plans, game.treats), known, budget)
+        if not (iterate and all(_differ(iterate, other) for other in found)):
+            return None
+        outcome = _searched(game, iterate, DeviationSearch(game, budget), budget)
+        if outcome.cut_short:
+            raise ComputationError("The time limit was reached.", "time-limit")
+        return outcome if all(_differ(outcome.coarse, other) for other in found) else None
+
+    def attempts(found: Sequence[ValleyOutcome]) -> list[Callable[[], ValleyOutcome | None]]:
+        return [lambda: first, *(partial(reached_from, plans, found) for plans in starts)]
+
+    return replace(among_equilibria(attempts, budget.settings), starts=first.starts + len(starts))
 
 
 def _differ(iterate: Iterate, outcome: ValleyOutcome) -> bool:

@@ -10,8 +10,9 @@ from pdcontrol.arrays import Floats
 from pdcontrol.collocation import Mesh
 from pdcontrol.collocation.search.starts import corners_of, random_steps
 from pdcontrol.collocation.trajectory import sample
-from pdcontrol.stocks.campaigns import BLOW_RATE, MAX_TREATMENT, Campaign, campaigns, late_campaigns, random_campaigns
+from pdcontrol.stocks.campaigns import BLOW_RATE, MAX_TREATMENT, Campaign, campaigns
 from pdcontrol.stocks.outcome import Outcome
+from pdcontrol.stocks.search import rival_campaigns
 from pdcontrol.stocks.valley.games import Game
 from pdcontrol.stocks.valley.iterates import Iterate
 from pdcontrol.stocks.valley.kinds import INSECTS, PLANTING, TREATMENT
@@ -22,7 +23,7 @@ from pdcontrol.stocks.valley.verification import Motion
 _ROUGH_ACCURACY = 1e-4
 _MISFIT = 0.01  # in the logarithm of the insects, above which an element is halved
 _MAX_HALVINGS = 6
-_RANDOM_STARTS = 4  # for each unit of width beyond the first
+_RANDOM_STEPS = 4  # starts, for each unit of width beyond the first
 
 
 def untreated_start(game: Game, mesh: Mesh) -> Iterate:
@@ -66,23 +67,19 @@ def following(game: Game, guess: Iterate, outcome: Outcome) -> Iterate:
 
 
 def far_starts(game: Game, iterate: Iterate, width: int, *, extremes_only: bool = False) -> Iterator[Plans]:
-    """For every block, each campaign, then the corners of the user's controls, and at a greater width random ones.
+    """For every block the `rival_campaigns`, then the corners of the user's controls, and random steps in those.
 
     The controls are what counts. The states are only a guide to those that they produce.
     """
-    model = game.blocks.model
-    count = len(game.blocks)
-    for campaign in campaigns(model)[: 2 if extremes_only else None]:
-        yield _in_campaigns(game, iterate, [campaign] * count)
-
     blocks = game.blocks
+    model = blocks.model
 
     def most_insects_in(year: float) -> float:
         logs = interpolated(iterate.mesh, iterate.plans.states[..., INSECTS], np.array([year]))
         return float(blocks.insects(logs)[game.treats].max(initial=0.0))
 
-    for campaign in late_campaigns(model, most_insects_in):
-        yield _in_campaigns(game, iterate, [campaign] * count)
+    for by_block in rival_campaigns(model, len(blocks), width, most_insects_in, extremes_only=extremes_only):
+        yield _in_campaigns(game, iterate, by_block)
 
     users = [each for each in range(PLANTING + 1, blocks.lower.shape[1]) if game.free[:, each].any()]
     years = node_years(iterate.mesh)
@@ -98,17 +95,15 @@ def far_starts(game: Game, iterate: Iterate, width: int, *, extremes_only: bool 
             plans.controls[rows, :, :, control] = least + share * np.where(np.isnan(most), reach, most - least)
         return plans
 
-    if users:
-        for corner in corners_of(dict.fromkeys(users, (0.0, 1.0))):
-            yield with_shares(iterate.plans, corner)
-        yield with_shares(iterate.plans, dict.fromkeys(users, is_early.astype(float)))
-
+    if not users:
+        return
+    for corner in corners_of(dict.fromkeys(users, (0.0, 1.0))):
+        yield with_shares(iterate.plans, corner)
+    yield with_shares(iterate.plans, dict.fromkeys(users, is_early.astype(float)))
     generator = np.random.default_rng(0)
-    for number in range(_RANDOM_STARTS * (width - 1)):
-        plans = _in_campaigns(game, iterate, random_campaigns(model, count, generator, alike=number % 2 == 0))
-        yield with_shares(
-            plans, {each: sample(random_steps(generator, 0, 1, 0, model.horizon), years) for each in users}
-        )
+    for _ in range(_RANDOM_STEPS * (width - 1)):
+        steps = {each: sample(random_steps(generator, 0, 1, 0, model.horizon), years) for each in users}
+        yield with_shares(iterate.plans, steps)
 
 
 def _in_campaigns(game: Game, iterate: Iterate, by_block: Sequence[Campaign]) -> Plans:

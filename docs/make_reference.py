@@ -8,8 +8,8 @@ from pdcontrol.config.automaton import AutomatonBlock, AutomatonSettings
 from pdcontrol.config.automaton.strategy import Strategy
 from pdcontrol.config.fields import allowed, notes_on
 from pdcontrol.config.stocks import StockSettings
-from pdcontrol.config.stocks.blocks import BlockKeys, Control, State
-from pdcontrol.config.stocks.model import Flights, Series
+from pdcontrol.config.stocks.blocks import BlockKeys, Control, Flights, State
+from pdcontrol.config.stocks.model import Series
 
 PAGE = Path(__file__).with_name("model-files.md")
 OF_STOCKS = (StockSettings, BlockKeys, State, Control, Series, Flights)

@@ -17,7 +17,7 @@ _Columns = Annotated[
         "--column",
         metavar="ROLE=NAME",
         help="Name the column for row, vine, time, status, block, onset, removed, replanted, x, y, latitude or "
-        "longitude. Repeatable.",
+        "longitude; in a trap file also trap, count, exposure, treatment, bearing, lost or ignore. Repeatable.",
     ),
 ]
 _Codes = Annotated[
@@ -90,6 +90,10 @@ def survey(
 
 
 _BaseModel = Annotated[str | None, Option(help="The model that gives every other key (default finger-lakes).")]
+_Fit = Annotated[
+    list[str] | None,
+    Option(metavar="KEY", help="With a stock model, a key to fit to a file of trap counts. Repeatable."),
+]
 _Method = Annotated[
     str | None,
     Option(metavar="symptoms|test", help="How diseased vines were told (default symptoms)."),
@@ -107,6 +111,7 @@ _ForecastRuns = Annotated[
 def calibrate(
     file: _SurveyFile,
     model: _BaseModel = None,
+    fit: _Fit = None,
     method: _Method = None,
     vine_age: _VineAge = None,
     until: _Until = None,
@@ -128,7 +133,7 @@ def calibrate(
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Fit the spread of a disease to surveys, and forecast the next one."""
+    """Fit the spread of a disease to surveys, or a stock model to trap counts."""
     run(
         "calibrate",
         ("file", file),
@@ -136,6 +141,7 @@ def calibrate(
         as_json,
         out,
         model=model,
+        fit=fit,
         method=method,
         vine_age=vine_age,
         until=until,

@@ -21,6 +21,10 @@ def solve(
     time_limit: options.TimeLimit = None,
     search_width: options.SearchWidth = None,
     bargaining_power: options.Power = None,
+    phase: Annotated[
+        list[str] | None,
+        Option(metavar="X,Y", help="Draw one path against another: vectors,treatment. Repeatable."),
+    ] = None,
     changes: options.Changes = None,
     as_json: options.Json = False,
     out: options.Out = None,
@@ -38,6 +42,7 @@ def solve(
         time_limit=time_limit,
         search_width=search_width,
         bargaining_power=bargaining_power,
+        phase=phase,
     )
 
 
@@ -142,8 +147,20 @@ def sweep(
     scenarios: options.Scenarios = None,
     strategies: options.Strategies = None,
     game: Annotated[bool, Option("--game", help="Play every pair of the strategies, and solve the game.")] = False,
+    outcomes: Annotated[
+        list[str] | None,
+        Option("--outcome", metavar="WHEN:WHAT", help="Also measure steady:vectors, at25:treatment… Repeatable."),
+    ] = None,
+    find: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help='Find where this turns: "steady:treatment > 0". Repeatable.'),
+    ] = None,
+    hold_start: Annotated[bool, Option("--hold-start", help="Start every point with the same vines.")] = False,
+    figure: Annotated[
+        str | None, Option(metavar="NAME", help="The figure that comes first. `treatment` draws the paths.")
+    ] = None,
     elasticities: Annotated[
-        bool, Option("--elasticities", help="Give the change in the planner's value for 1% more of each key.")
+        bool, Option("--elasticities", help="Give the change in the value and the outcomes for 1% more of each key.")
     ] = False,
     sobol: Annotated[
         int | None, Option(metavar="N", help="Give Sobol indices over --vary KEY=LOW:HIGH, from N base samples.")
@@ -172,6 +189,10 @@ def sweep(
         scenarios=scenarios,
         strategies=strategies,
         game=game,
+        outcomes=outcomes,
+        find=find,
+        hold_start=hold_start,
+        figure=figure,
         elasticities=elasticities,
         sobol=sobol,
         runs=runs,

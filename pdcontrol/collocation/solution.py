@@ -110,15 +110,22 @@ class Solution:
         system = self.trajectory.system
         within = _within_horizon(times, self.mesh)
         rents = self.mesh.evaluate(self._one_sided[:, :, : len(system.path_keys)], within) / system.sizes.path
-        if (definitions := system.equations.definitions) is not None:
-            shares = system.rowwise(definitions.rents)(self.trajectory.rows(within))
-            shares = shares.reshape(len(within), len(definitions.rows), 1 + system.states)
-            prices = np.column_stack([np.ones(len(within)), self._costates(within)])
-            rents[:, definitions.rows] += (shares * prices[:, None]).sum(axis=2)
+        rents += self._rents_of_definitions(within)
         found: dict[Key, Floats] = {}
         for key, is_equality, rent in zip(system.path_keys, system.path_equality, rents.T, strict=True):
             found[key] = found.get(key, 0.0) + (rent if is_equality else rent.clip(0))
         return found
+
+    def _rents_of_definitions(self, times: Floats) -> Floats:
+        """What each path row's multiplier lacks, because its definition was written into the dynamics."""
+        system = self.trajectory.system
+        rents = np.zeros((len(times), len(system.path_keys)))
+        if (definitions := system.equations.definitions) is not None:
+            shares = system.rowwise(definitions.rents)(self.trajectory.rows(times))
+            shares = shares.reshape(len(times), len(definitions.rows), 1 + system.states)
+            prices = np.column_stack([np.ones(len(times)), self._costates(times)])
+            rents[:, definitions.rows] = (shares * prices[:, None]).sum(axis=2)
+        return rents
 
     def bound_multipliers(self, times: ArrayLike) -> dict[Key, Floats]:
         """What raising each control's upper bound by one unit, for one unit of time, would gain.
@@ -228,7 +235,8 @@ def solvers_multipliers(solution: Solution) -> tuple[dict[Key, Floats], dict[Key
     found = trajectory.multipliers
     assert found is not None
     nodes = len(trajectory.mesh.nodes)
-    path = dict(zip(system.path_keys, (found.path.reshape(nodes, -1) / system.sizes.path).T, strict=True))
+    rents = found.path.reshape(nodes, -1) / system.sizes.path + solution._rents_of_definitions(trajectory.mesh.nodes)
+    path = dict(zip(system.path_keys, rents.T, strict=True))
     sizes = system.sizes.unknowns[system.states :]
     lower = _by_key(trajectory, found.lower.reshape(nodes, -1) / sizes, first=system.states)
     upper = _by_key(trajectory, found.upper.reshape(nodes, -1) / sizes, first=system.states)

@@ -7,7 +7,7 @@
     atom    = number | name | function "(" sum ")" | "(" sum ")"
 
 These are Python's rules of precedence, but that ^ is a power too. A recursive-descent parser turns the text into
-postfix steps, which are evaluated on a stack.
+postfix steps, which are evaluated on a stack. In a shared constraint, total(sum) is an atom too.
 """
 
 import math
@@ -110,11 +110,16 @@ Quantity = float | Formula
 
 @dataclass(frozen=True)
 class Inequality:
-    """A constraint, smaller ≤ larger, with the text that it was read from."""
+    """A constraint, smaller ≤ larger or smaller = larger, with the text that it was read from.
+
+    In a shared constraint each total(x) stands in the two sides as a name, which `totals` pairs with its x.
+    """
 
     text: str
     smaller: Quantity
     larger: Quantity
+    is_equality: bool = False
+    totals: tuple[tuple[str, Formula], ...] = ()
 
     def __str__(self) -> str:
         return self.text
@@ -139,9 +144,9 @@ def names_in(quantity: Quantity) -> frozenset[str]:
     return quantity.names if isinstance(quantity, Formula) else frozenset()
 
 
-def parse_quantity(text: str) -> Quantity:
-    """The formula that the text spells, or its value if it has no names."""
-    formula = Formula(" ".join(text.split()), _Parser(text).read())
+def parse_quantity(text: str, totals: dict[str, Formula] | None = None) -> Quantity:
+    """The formula that the text spells, or its value if it has no names. Given `totals`, it may add to them."""
+    formula = Formula(" ".join(text.split()), _Parser(text, totals).read())
     if formula.names:
         return formula
     try:
@@ -153,23 +158,32 @@ def parse_quantity(text: str) -> Quantity:
     return value
 
 
-def parse_inequality(text: str) -> Inequality:
-    """The constraint that ``formula <= formula`` or ``formula >= formula`` spells."""
+def parse_comparison(text: str) -> tuple[str, str, str] | None:
+    """The left side, the sign and the right side. None unless the text has exactly one sign of comparison."""
     parts = _COMPARISON.split(text.translate(_TYPESET_SIGNS))
-    if len(parts) != 3 or parts[1] not in ("<=", ">="):
-        raise FormulaError('Write it with one <= or >=, as in "treatment <= 2". A range is two constraints.')
-    left = parse_quantity(parts[0])
-    right = parse_quantity(parts[2])
+    return (parts[0], parts[1], parts[2]) if len(parts) == 3 else None
+
+
+def parse_inequality(text: str, *, shared: bool = False) -> Inequality:
+    """The constraint that two formulas with <=, >= or == between them spell. A `shared` one must hold a total."""
+    parts = parse_comparison(text)
+    if parts is None or parts[1] not in ("<=", ">=", "=="):
+        raise FormulaError('Write it with one <=, >= or ==, as in "treatment <= 2". A range is two constraints.')
+    totals: dict[str, Formula] = {}
+    left = parse_quantity(parts[0], totals if shared else None)
+    right = parse_quantity(parts[2], totals if shared else None)
+    if shared and not totals:
+        raise FormulaError('Write it with a total over the blocks, as in "total(treatment) <= 20".')
     if not (names_in(left) or names_in(right)):
         raise FormulaError("It compares two numbers. Name what is to be limited.")
-    tidy_text = " ".join(text.split())
-    return Inequality(tidy_text, left, right) if parts[1] == "<=" else Inequality(tidy_text, right, left)
+    smaller, larger = (right, left) if parts[1] == ">=" else (left, right)
+    return Inequality(" ".join(text.split()), smaller, larger, parts[1] == "==", tuple(totals.items()))
 
 
 class _Parser:
     """Reads a formula by recursive descent, with a method for each rule of the grammar."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, totals: dict[str, Formula] | None) -> None:
         if len(text) > MAX_FORMULA_LENGTH:
             raise FormulaError(
                 f"It has {len(text):,} characters, and the limit is {MAX_FORMULA_LENGTH:,}. "
@@ -179,6 +193,7 @@ class _Parser:
         self._position = 0
         self._depth = 0
         self._steps: list[Step] = []
+        self._totals = totals
 
     def read(self) -> tuple[Step, ...]:
         """The steps of the whole text."""
@@ -248,10 +263,29 @@ class _Parser:
             self._steps.append(Step("number", float(token)))
         elif not NAME.match(token):
             raise _stray(token)
+        elif self._peek() == "(" and token.lower() == "total":
+            self._total()
         elif self._peek() == "(":
             self._call(token.lower())
         else:
             self._steps.append(_named_value(token))
+
+    def _total(self) -> None:
+        """Set the summand aside, and leave a name in its place."""
+        totals = self._totals
+        if totals is None:
+            raise FormulaError("total(…) can stand only in [shared_constraints], and not within another total.")
+        self._take()
+        first_token = self._position
+        first_step = len(self._steps)
+        self._totals = None
+        self._sum()
+        self._totals = totals
+        text = " ".join(self._tokens[first_token : self._position])
+        self._expect(")")
+        name = f"total({text})"
+        totals[name] = Formula(text, tuple(self._steps[first_step:]))
+        self._steps[first_step:] = [Step("name", name)]
 
     def _call(self, function: str) -> None:
         if function not in FUNCTIONS:

@@ -128,6 +128,11 @@ def _unbounded(key: str, values: Floats) -> Floats:
     return np.asarray(logit(values) if key == "survey_detection" else np.log(values))
 
 
+def ends_in_a_word(posterior: Floats, prior: Floats) -> str:
+    """`Fit.bounded`, from draws of the posterior and of the prior on the scale on which a key is fitted."""
+    return _in_a_word(*_ends_set_by_data(posterior, prior))
+
+
 def _ends_set_by_data(posterior: Floats, prior: Floats) -> tuple[bool, bool]:
     """Whether the lower end, and the upper end, of the posterior's interval lie well inside the prior's."""
     low, high = np.percentile(posterior, BAND)

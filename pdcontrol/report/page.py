@@ -150,3 +150,8 @@ def _naming_columns(table: Table) -> list[int]:
         if len(names) == len(table.rows):
             return list(range(count))
     return [0]
+
+
+def payment_name(dollars: float) -> str:
+    """What a payment to the owners is called, by its sign."""
+    return "tax" if dollars < 0 else "subsidy"

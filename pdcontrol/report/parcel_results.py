@@ -21,6 +21,7 @@ from pdcontrol.report.page import DOLLARS, TEXT, Table
 from pdcontrol.report.result import Drawing
 from pdcontrol.stocks.instants import probabilities
 from pdcontrol.stocks.outcome import Outcome
+from pdcontrol.stocks.parties import beyond_the_valley_solver
 from pdcontrol.stocks.scenarios import DISTRICT, NASH, NO_CONTROL, PLANNER, UNILATERAL
 from pdcontrol.stocks.valley.subsidies import pigouvian_paths
 
@@ -184,8 +185,8 @@ def _mean_levels(outcome: Outcome) -> dict[str, Floats]:
 
 @lru_cache(maxsize=1)
 def _mean_pigouvian_subsidy(planner: Outcome) -> Floats | None:
-    """Dollars for a unit of treatment an acre, by parcel. It takes a second owner, and a single world."""
-    if len(planner.model.owners) == 1 or planner.model.worlds:
+    """Dollars for a unit of treatment an acre, by parcel. It takes a second owner, and the solver for valleys."""
+    if len(planner.model.owners) == 1 or beyond_the_valley_solver(planner.model):
         return None
     try:
         paths = pigouvian_paths(planner)

@@ -3,14 +3,14 @@
 A solver keeps a party to the constraints that it can affect. Here the others are checked, which no solve has seen.
 """
 
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.config.stocks import StockBlock, StockModel
+from pdcontrol.config.formulas import Inequality
+from pdcontrol.config.stocks.scope import shared_sides
 from pdcontrol.errors import ComputationError, shown
 from pdcontrol.stocks.instants import scope_at, worlds_of
 from pdcontrol.stocks.outcome import Outcome
@@ -30,36 +30,36 @@ def checked(outcome: _Outcome) -> _Outcome:
 
 def _breach_in(outcome: Outcome) -> str | None:
     """A sentence about the first constraint that is broken, if any is."""
-    if not outcome.model.constraint_names:
+    if not outcome.model.has_constraints:
         return None
     for world, model in enumerate(worlds_of(outcome.model)):
+        scopes = []
         for block in model.blocks:
-            imposed = outcome.limit_multipliers(block.name, world).limits
-            unimposed = [name for name in block.constraints_in_force if name not in imposed]
             years = outcome.mesh_of(block.name).nodes
-            if breach := first_breach(model, block, unimposed, years, outcome.levels(block.name, years, world)):
-                return breach
+            scope = scope_at(model, block, years, outcome.levels(block.name, years, world))
+            scopes.append(scope)
+            imposed = outcome.limit_multipliers(block.name, world).limits
+            for name, constraint in block.constraints_in_force.items():
+                sides = (scope.of(constraint.smaller), scope.of(constraint.larger))
+                if name not in imposed and (when := _when_broken(constraint, sides, years)):
+                    return (
+                        f"Block {shown(block.name)} breaks constraints.{name}, {shown(constraint.text)}, {when}, and "
+                        "nothing that its owner may do in this scenario affects that."
+                    )
+        for name, constraint in model.shared_constraints.items():
+            is_imposed = name in outcome.shared_multipliers(world)
+            if not is_imposed and (when := _when_broken(constraint, shared_sides(constraint, scopes), years)):
+                return (
+                    f"The blocks break shared_constraints.{name}, {shown(constraint.text)}, {when}, and nothing that "
+                    "their owners may do in this scenario affects that."
+                )
     return None
 
 
-def first_breach(
-    model: StockModel,
-    block: StockBlock,
-    constraints: Iterable[str],
-    years: Floats,
-    levels: Mapping[str, Floats],
-) -> str | None:
-    """A sentence about the first of `constraints` that the paths `levels` break, if they break any."""
-    scope = scope_at(model, block, years, levels)
-    for name in constraints:
-        constraint = block.constraints[name]
-        smaller = scope.of(constraint.smaller)
-        larger = scope.of(constraint.larger)
-        allowed = _PATH_TOLERANCE * np.maximum(np.abs(smaller), np.abs(larger)) + _NO_BREACH
-        is_broken = np.broadcast_to(smaller - larger > allowed, years.shape)
-        if is_broken.any():
-            return (
-                f"Block {shown(block.name)} breaks constraints.{name}, {shown(constraint.text)}, in year "
-                f"{years[is_broken][0]:.1f}, and nothing that its owner may do in this scenario affects that."
-            )
-    return None
+def _when_broken(constraint: Inequality, sides: tuple[Floats, Floats], years: Floats) -> str | None:
+    """The first year in which the smaller and the larger side break a constraint, in words."""
+    smaller, larger = sides
+    excess = np.abs(smaller - larger) if constraint.is_equality else smaller - larger
+    allowed = _PATH_TOLERANCE * np.maximum(np.abs(smaller), np.abs(larger)) + _NO_BREACH
+    is_broken = np.broadcast_to(excess > allowed, years.shape)
+    return f"in year {years[is_broken][0]:.1f}" if is_broken.any() else None

@@ -19,11 +19,12 @@ import numpy as np
 from pdcontrol.arrays import Floats
 from pdcontrol.collocation import Mesh, Settings
 from pdcontrol.config.stocks import StockBlock, StockModel
-from pdcontrol.stocks.equations import control_names, costs, profit, revenue, subsidy_received
+from pdcontrol.stocks.equations import control_names, costs, external_cost, profit, revenue, subsidy_received
 from pdcontrol.stocks.horizon import unbounded_value
 from pdcontrol.stocks.instants import present_salvage, probabilities, scope_at, worlds_of
-from pdcontrol.stocks.outcome import Outcome
+from pdcontrol.stocks.outcome import Outcome, price_name
 
+_FLOWS = (profit, subsidy_received, external_cost)
 _TURNPIKE_SHARES = (0.75, 0.65)  # of the solved years: T₁, and the one that checks it
 _MAX_PERIODS = 600  # each discounts by about e, and many more would underflow
 _DEGREE = 5  # of the quadrature on each element
@@ -70,6 +71,21 @@ def present_value(outcome: Outcome, mesh: Mesh, flow: Floats, discount_rate: flo
     return float(totals[-1] + _geometric_remainder(*np.diff(totals)))
 
 
+def price_over_all_years(outcome: Outcome, block: str, limit: str) -> float:
+    """The expected, discounted sum of a constraint's shadow price: what one more unit of room in all years adds."""
+    mesh = outcome.mesh_of(block)
+    total = 0.0
+    for world, probability in enumerate(probabilities(outcome.model)):
+        path = outcome.shadow_prices(block, mesh.nodes, world)[price_name(limit)]
+        total += probability * present_value(outcome, mesh, path, worlds_of(outcome.model)[world].discount_rate)
+    return total
+
+
+def permit_price(outcome: Outcome, limit: str) -> float:
+    """The same for a shared constraint, in present dollars a unit. Every block faces it alike."""
+    return price_over_all_years(outcome, outcome.model.names[0], limit)
+
+
 def _money_left_out(outcome: Outcome) -> float:
     """The present dollars of the last solved year's money, if that went on for ever."""
     last_year = np.array([outcome.model.horizon])
@@ -78,23 +94,25 @@ def _money_left_out(outcome: Outcome) -> float:
         for_ever = np.exp(-model.discount_rate * last_year) / model.discount_rate
         for block in model.blocks:
             last = scope_at(model, block, last_year, outcome.levels(block.name, last_year, world))
-            rest = max(rest, block.acres * float((for_ever * (abs(revenue(last)) + abs(costs(last))))[0]))
+            money = abs(revenue(last)) + abs(costs(last)) + abs(external_cost(last))
+            rest = max(rest, block.acres * float((for_ever * money)[0]))
     return rest
 
 
 def _with(outcome: Outcome, added: Floats) -> Outcome:
-    """The outcome with these dollars an acre added to each block's NPV and subsidy."""
-    npv = {}
-    subsidies = {}
-    for block, (more_npv, more_subsidy) in zip(outcome.model.names, added.tolist(), strict=True):
-        npv[block] = outcome.npv[block] + more_npv
-        subsidies[block] = outcome.subsidy_received[block] + more_subsidy
-    return replace(outcome, npv=npv, subsidy_received=subsidies, is_continued=True)
+    """The outcome with these dollars an acre added to each block's NPV, subsidy and external cost."""
+    npv, subsidies, external = (
+        {block: values[block] + more for block, more in zip(outcome.model.names, column, strict=True)}
+        for values, column in zip(
+            (outcome.npv, outcome.subsidy_received, outcome.external_cost), added.T.tolist(), strict=True
+        )
+    )
+    return replace(outcome, npv=npv, subsidy_received=subsidies, external_cost=external, is_continued=True)
 
 
 def _added_by_continuing(outcome: Outcome, share: float) -> Floats:
-    """For each block, the expected change in its NPV and in its subsidy, if T₁ is this share of the solved years."""
-    added = np.zeros((len(outcome.model.blocks), 2))
+    """For each block, the expected change in each of `_FLOWS`, if T₁ is this share of the solved years."""
+    added = np.zeros((len(outcome.model.blocks), len(_FLOWS)))
     with np.errstate(all="ignore"):
         for world, probability in enumerate(probabilities(outcome.model)):
             for row, block in enumerate(worlds_of(outcome.model)[world].blocks):
@@ -133,10 +151,10 @@ def _period(discount_rate: float) -> float:
 
 
 def _present_flows(model: StockModel, block: StockBlock, years: Floats, levels: Mapping[str, Floats]) -> Floats:
-    """The profit and the subsidy in present dollars an acre a year, shaped (2, *years.shape)."""
+    """The `_FLOWS` in present dollars an acre a year, shaped (flows, *years.shape)."""
     scope = scope_at(model, block, years, levels)
     discount = np.exp(-model.discount_rate * years)
-    return np.stack([discount * profit(scope), discount * subsidy_received(scope)])
+    return np.stack([discount * flow(scope) for flow in _FLOWS])
 
 
 def _sum_to_infinity(terms: Floats) -> float:

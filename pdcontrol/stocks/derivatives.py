@@ -15,24 +15,25 @@ from pdcontrol.stocks import equations
 from pdcontrol.stocks.instants import NO_VINES, series_at
 from pdcontrol.stocks.shapes import BlockShape, adjustable_numbers
 
-PROFIT = 0
-SUBSIDY = 1
-_FIRST_RATE = 2
+_PROFIT = 0
+_SUBSIDY = 1
+_EXTERNAL_COST = 2
+_FIRST_RATE = 3
 
 
 class Derivatives:
-    """One block's profit, subsidy, rates without dispersal, and limits, as functions of its states and controls.
+    """One block's money, rates without dispersal, and limits, as functions of its states and controls.
 
     Attributes
     ----------
     states, controls, limits : tuple of str
         The names. The variables are the states and then the controls.
     rate_rows, limit_rows : slice
-        Where the rates and the limits stand among the equations, after `PROFIT` and `SUBSIDY`.
+        Where the rates and the limits stand among the equations, after those of money; see `counted_by`.
     """
 
     def __init__(self, model: StockModel, block: StockBlock) -> None:
-        shape = BlockShape.of(block, model.series)
+        shape = BlockShape.of(block, model)
         self._model = model
         self._numbers = list(adjustable_numbers(block).values())
         self._function, self.limits = _compiled(shape)
@@ -60,6 +61,12 @@ class Derivatives:
         return jacobian[:, :, self.states.index("vectors")]
 
 
+def counted_by(party: equations.Party, rows: Floats) -> Floats:
+    """The party's objective, from the equations' values or slopes. They stand along the second axis."""
+    other = rows[:, _SUBSIDY] if party.counts_subsidy else -rows[:, _EXTERNAL_COST]
+    return np.asarray(rows[:, _PROFIT] + other)
+
+
 @lru_cache(maxsize=64)
 def _compiled(shape: BlockShape) -> tuple[Rowwise, tuple[str, ...]]:
     """The function that `Derivatives` calls for every block of this shape, and the names of the limits."""
@@ -70,6 +77,7 @@ def _compiled(shape: BlockShape) -> tuple[Rowwise, tuple[str, ...]]:
     values = ca.vertcat(
         equations.profit(block),
         equations.subsidy_received(block),
+        equations.external_cost(block),
         *equations.rates(block, arrivals=0.0).values(),
         *limits.values(),
     )

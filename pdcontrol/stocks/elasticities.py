@@ -2,7 +2,7 @@
 
 The optimum moves with a number as the Lagrangian does when all paths and prices are held:
 
-    Σ acres × [ ∫ e^(−ρt) H dt  +  λ(0) · x(0)  +  salvage ],        H = π + λ · rates − θ · limits
+    Σ acres × [ ∫ e^(−ρt) H dt  +  λ(0) · x(0)  +  salvage ],    H = π − external cost + λ · rates − θ · limits
 
 The integral is the solver's own quadrature. The cost grows only with the number of blocks, and either solver will do.
 Where the multipliers θ are not unique the value has a kink, and the elasticity is that for a rise.
@@ -23,9 +23,11 @@ from pdcontrol.arrays import Floats
 from pdcontrol.collocation.multipliers import MultiplierSet
 from pdcontrol.config.fields import FrozenTable
 from pdcontrol.config.stocks import StockBlock, StockModel
+from pdcontrol.config.stocks.scope import Scope, shared_sides
 from pdcontrol.stocks import equations
 from pdcontrol.stocks.horizon import switch_years
 from pdcontrol.stocks.instants import present_salvage, probabilities, scope_at, starting_levels, worlds_of
+from pdcontrol.stocks.landscape import exchanges, share_flows
 from pdcontrol.stocks.outcome import Outcome, multiplier_set
 from pdcontrol.stocks.shapes import adjustable_numbers
 
@@ -34,24 +36,27 @@ _ROUNDING = 1e-9  # a slope that is less than this share of what it is the slope
 
 
 def elasticities(planner: Outcome) -> dict[str, float]:
-    """d log(Σ acres × NPV) / d log(key), for each number in all blocks at once and in each block alone.
+    """d log(the planner's total) / d log(key), for each number in all blocks at once and in each block alone.
 
     A formula has none, but the parameters in it have. With several worlds, a number is scaled in all of them.
     """
     whole = dict.fromkeys(("horizon", "discount_rate", "dispersal"), 0.0)
     by_block: dict[str, dict[str, float]] = {}
     for world, probability in enumerate(probabilities(planner.model)):
-        blocks = [_HeldBlock.of(planner, block, world) for block in worlds_of(planner.model)[world].blocks]
+        model = worlds_of(planner.model)[world]
+        blocks = [_HeldBlock.of(planner, block, world) for block in model.blocks]
+        shared = _SharedLimits(blocks, planner.shared_multipliers(world))
         flows = _worth_of_flows(blocks, blocks[0].weights)
-        whole["horizon"] += probability * _gain_from_horizon(blocks, float(flows.sum()), planner.model)
+        whole["horizon"] += probability * _gain_from_horizon(blocks, shared, planner.model)
         whole["discount_rate"] += probability * sum(map(_gain_from_discount_rate, blocks))
-        whole["dispersal"] += probability * float(flows.sum())
+        for key, worth in flows.items():
+            whole[key] = whole.get(key, 0.0) + probability * float(worth.sum())
         # A larger capacity makes the same share of insects count for more in other blocks, and arrivals for less.
-        from_capacity = flows.sum(axis=0) - flows.sum(axis=1)
+        from_capacity = flows["dispersal"].sum(axis=0) - flows["dispersal"].sum(axis=1)
         for held, through_flows in zip(blocks, from_capacity.tolist(), strict=True):
             name = held.block.name
-            own = _own_gains(held)
-            own["acres"] += planner.npv[name]
+            own = _own_gains(held, shared)
+            own["acres"] += planner.npv[name] - planner.external_cost[name]
             own["carrying_capacity"] += through_flows / held.block.acres
             for key, gain in own.items():
                 gains = by_block.setdefault(key, {})
@@ -95,18 +100,23 @@ class _HeldBlock:
             model, block, years, weights, levels, costates_at(years), costates_at(np.zeros(1)), multipliers, names
         )
 
+    def scope(self) -> Scope:
+        """The block in all the years."""
+        return scope_at(self.model, self.block, self.years, self.levels)
+
     def profit(self) -> Any:
-        """π in each year, in current dollars an acre."""
-        return equations.profit(scope_at(self.model, self.block, self.years, self.levels))
+        """π less any external cost in each year, in current dollars an acre."""
+        scope = self.scope()
+        return equations.profit(scope) - equations.external_cost(scope)
 
     def hamiltonian(self) -> Any:
         """H in each year, in current dollars an acre, without the limits and the insects that come and go."""
-        rates = equations.rates(scope_at(self.model, self.block, self.years, self.levels), 0.0)
+        rates = equations.rates(self.scope(), 0.0)
         return self.profit() + sum(self.costates[name] * rate for name, rate in rates.items())
 
     def room(self) -> Floats:
         """By how much each limit is met, less what the levels add to that for a bound. Shaped (years, limits)."""
-        excess = equations.limits(scope_at(self.model, self.block, self.years, self.levels))
+        excess = equations.limits(self.scope())
         if self.block.max_treatment is not None:
             excess["max treatment"] = -self.block.max_treatment
         room = np.zeros(self.multipliers.shape)
@@ -145,12 +155,30 @@ class _HeldBlock:
         return replace(self, block=block.model_copy(update=change))
 
 
+@dataclass(frozen=True)
+class _SharedLimits:
+    """One world's shared constraints, with their multipliers held."""
+
+    blocks: Sequence[_HeldBlock]
+    multipliers: Mapping[str, Floats]
+
+    def lagrangian(self, changed: Sequence[_HeldBlock]) -> float:
+        """Their term of the sum in dollars, with some blocks changed."""
+        by_name = {held.block.name: held for held in (*self.blocks, *changed)}
+        total = 0.0
+        for name, multiplier in self.multipliers.items():
+            constraint = self.blocks[0].model.shared_constraints[name]
+            smaller, larger = shared_sides(constraint, [held.scope() for held in by_name.values()])
+            total += float(self.blocks[0].weights @ (multiplier * (larger - smaller)))
+        return total
+
+
 def _slope_in_log(value_at: Callable[[float], Any]) -> Any:
     """The slope of a function in the logarithm of its argument, at 1."""
     return (value_at(math.exp(_STEP)) - value_at(math.exp(-_STEP))) / (2 * _STEP)
 
 
-def _own_gains(held: _HeldBlock) -> dict[str, float]:
+def _own_gains(held: _HeldBlock, shared: _SharedLimits) -> dict[str, float]:
     """The dollars an acre for a relative change in each of the block's numbers."""
     numbers = adjustable_numbers(held.block)
     if held.block.max_treatment is not None:
@@ -163,18 +191,36 @@ def _own_gains(held: _HeldBlock) -> dict[str, float]:
         gain = float(_slope_in_log(lambda factor: scaled(factor).lagrangian()))
         if held.block.constraints or key == "max_treatment":
             gain += held.gain_through_limits(lambda factor: scaled(factor).room())
+        if shared.multipliers:
+            gain += _slope_in_log(lambda factor: shared.lagrangian([scaled(factor)])) / held.block.acres
         return gain
 
     return {key: gain_from(key) for key in numbers}
 
 
-def _worth_of_flows(blocks: Sequence[_HeldBlock], weights: Floats) -> Floats:
-    """Row i, column j: the dollars that the insects from block j are worth in block i, summed with these weights."""
+def _worth_of_flows(blocks: Sequence[_HeldBlock], weights: Floats) -> dict[str, Floats]:
+    """Row i, column j: the dollars that all that comes from block j is worth in block i, summed with these weights.
+
+    There is such a table for each key of dispersal. What the insects carry is counted with them.
+    """
     model = blocks[0].model
-    capacities = np.array([block.carrying_capacity for block in model.blocks])[:, None]
-    insects = np.array([held.levels["vectors"] for held in blocks]) * capacities
-    prices = np.array([held.block.acres * held.costates["vectors"] for held in blocks]) / capacities
-    return np.asarray(model.dispersal_rates().toarray() * ((prices * weights) @ insects.T))
+    moving = ("vectors", *model.moving_states)
+    levels = {name: np.array([held.levels[name] for held in blocks]) for name in moving}
+    worth: dict[str, Any] = {}
+    for name in moving:
+        is_with_insects = name == "vectors" or model.moving_states[name].is_carried
+        key = "dispersal" if is_with_insects else f"states.{name}.dispersal"
+        prices = weights * np.array([held.block.acres * held.costates[name] for held in blocks])
+        if name == "vectors":  # a product of matrices needs no room for every link at every node
+            worth[key] = share_flows(model) * (prices @ levels[name].T)
+        else:
+            worth[key] = worth.get(key, 0.0) + np.einsum("ijk,ik->ij", exchanges(model, name, levels), prices)
+    return worth
+
+
+def _worth_of_all_flows(blocks: Sequence[_HeldBlock], weights: Floats) -> float:
+    """The sum of `_worth_of_flows`."""
+    return float(sum(table.sum() for table in _worth_of_flows(blocks, weights).values()))
 
 
 def _gain_from_discount_rate(held: _HeldBlock) -> float:
@@ -189,7 +235,7 @@ def _gain_from_discount_rate(held: _HeldBlock) -> float:
     return held.block.acres * float(from_profits + _slope_in_log(salvage_at))
 
 
-def _gain_from_horizon(blocks: Sequence[_HeldBlock], worth_of_flows: float, whole_model: StockModel) -> float:
+def _gain_from_horizon(blocks: Sequence[_HeldBlock], shared: _SharedLimits, whole_model: StockModel) -> float:
     """The dollars for a relative change in T: what the further time earns, and what a later sale does to the salvage.
 
     The first is T times the last Hamiltonian. Stretching all of time gives that far more accurately, but only if no
@@ -200,10 +246,14 @@ def _gain_from_horizon(blocks: Sequence[_HeldBlock], worth_of_flows: float, whol
     if switch_years(whole_model):
         last_only = (blocks[0].years == horizon).astype(float)
         hamiltonian = sum(held.block.acres * held.hamiltonian()[-1] for held in blocks)
-        hamiltonian += _worth_of_flows(blocks, last_only).sum()
+        hamiltonian += _worth_of_all_flows(blocks, last_only)
         from_time = horizon * math.exp(-model.discount_rate * horizon) * hamiltonian
     else:
-        from_time = worth_of_flows + sum(held.block.acres * _gain_from_stretching(held) for held in blocks)
+        from_time = _worth_of_all_flows(blocks, blocks[0].weights)
+        from_time += sum(held.block.acres * _gain_from_stretching(held) for held in blocks)
+        from_time += _slope_in_log(
+            lambda factor: shared.lagrangian([replace(held, years=factor * held.years) for held in blocks])
+        )
     from_salvage = _slope_in_log(
         lambda factor: sum(held.block.acres * held.salvage(factor * horizon) for held in blocks)
     )

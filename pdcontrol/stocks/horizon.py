@@ -8,7 +8,7 @@ import numpy as np
 from pdcontrol.arrays import Floats
 from pdcontrol.config.stocks import StockBlock, StockModel
 from pdcontrol.errors import InputError
-from pdcontrol.stocks.equations import costs, revenue, subsidy_received
+from pdcontrol.stocks.equations import costs, external_cost, revenue, subsidy_received
 from pdcontrol.stocks.instants import outside_inputs, scope_at, starting_levels, worlds_of
 
 # A year is left out once all the money after it weighs less than e to the minus these.
@@ -132,17 +132,19 @@ def _money_at_stake(model: StockModel, block: StockBlock, years: Floats) -> Floa
     least_cost = np.full(len(years), np.inf)
     for levels in settings:
         scope = scope_at(model, block, years, levels)
-        most_revenue = np.fmax(most_revenue, np.abs(revenue(scope)))
+        most_revenue = np.fmax(most_revenue, np.abs(revenue(scope)) + np.abs(external_cost(scope)))
         least_cost = np.fmin(least_cost, costs(scope) - subsidy_received(scope))
     return np.asarray(most_revenue + np.abs(least_cost))
 
 
 def switch_years(model: StockModel) -> list[float]:
-    """The years inside a finite horizon at which something jumps or bends: a series, an interval, the learning."""
+    """The years inside a finite horizon at which something jumps or bends: a series, an interval, a wait, learning."""
     years: set[float] = set()
     for world in worlds_of(model):
         for series in world.series.values():
             years.update(series.years)
+    for block in model.blocks:
+        years.update(block.waits.values())
     if model.treatment_interval is not None:
         intervals = math.ceil(model.horizon / model.treatment_interval)
         years.update(k * model.treatment_interval for k in range(intervals))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdcontrol.config.stocks import StockBlock, StockModel
-from pdcontrol.config.stocks.scope import Scope, starting_scope
+from pdcontrol.config.stocks.scope import Scope, starting_scope, summands_of
 from pdcontrol.config.stocks.worlds import world_models
 from pdcontrol.stocks.equations import idle_controls, salvage_value, state_names
 
@@ -48,14 +48,15 @@ def present_salvage(model: StockModel, block: StockBlock, year: float, levels: M
     return np.exp(-model.discount_rate * year) * salvage_value(last, model.discount_rate)
 
 
-def quantities(block: StockBlock) -> Iterator[Any]:
+def quantities(model: StockModel, block: StockBlock) -> Iterator[Any]:
     """Everything in a block that may be a formula, and that the paths depend on."""
+    yield from (summand for _, summand in summands_of(model))
     yield from block.definitions.values()
     for state in block.states.values():
         yield state.rate
     for control in block.controls.values():
         yield control.cost
-    for constraint in block.constraints.values():
+    for constraint in (*block.constraints.values(), *model.shared_constraints.values()):
         yield constraint.smaller
         yield constraint.larger
 
@@ -65,6 +66,6 @@ def outside_inputs(model: StockModel) -> frozenset[str]:
     used: set[str] = set()
     for world in worlds_of(model):
         for block in world.blocks:
-            for quantity in quantities(block):
+            for quantity in quantities(world, block):
                 used |= block.depends_on(quantity)
     return frozenset(used & {"t", *model.series})

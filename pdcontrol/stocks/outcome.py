@@ -13,7 +13,7 @@ from pdcontrol.collocation import Accuracy, Mesh, Search
 from pdcontrol.collocation.multipliers import Limits, MultiplierSet
 from pdcontrol.config.stocks import StockBlock, StockModel
 from pdcontrol.stocks.derivatives import Derivatives
-from pdcontrol.stocks.equations import LAND, Party, control_range
+from pdcontrol.stocks.equations import LAND, Party, control_range, is_equality
 from pdcontrol.stocks.instants import worlds_of
 
 GENERAL = "ipopt"
@@ -38,7 +38,7 @@ def level_names(model: StockModel) -> tuple[str, ...]:
 
 def price_names(model: StockModel) -> tuple[str, ...]:
     """The paper's shadow prices, then those of the user's states and constraints."""
-    users = (*model.state_names, *model.constraint_names)
+    users = (*model.state_names, *model.constraint_names, *model.shared_constraints)
     return (*PRICES, *map(price_name, users))
 
 
@@ -77,7 +77,7 @@ def multiplier_set(
         values[:, derivatives.limit_rows],
         gradients[:, derivatives.limit_rows][:, :, columns],
         table(limit_multipliers.limits.get(name, 0.0) for name in derivatives.limits),
-        is_equality=np.zeros(len(derivatives.limits), dtype=bool),
+        is_equality=np.array([is_equality(block, name) for name in derivatives.limits], dtype=bool),
     )
     below = [control_range(block, name)[0] - levels[name] for name in chosen]
     above = [levels[name] - control_range(block, name)[1] for name in chosen]
@@ -98,8 +98,8 @@ class Outcome(ABC):
     model : StockModel
         The model as it was solved. Its horizon is finite.
     npv : mapping of str to float
-        Dollars an acre by block, without any subsidy. With several worlds, the expectation.
-    subsidy_received : mapping of str to float
+        Dollars an acre by block, without any subsidy or external cost. With several worlds, the expectation.
+    subsidy_received, external_cost : mapping of str to float
         Present dollars an acre by block.
     accuracy : Accuracy
         The worst of the solves that make up the scenario.
@@ -117,6 +117,7 @@ class Outcome(ABC):
     model: StockModel
     npv: Mapping[str, float]
     subsidy_received: Mapping[str, float]
+    external_cost: Mapping[str, float]
     accuracy: Accuracy
     _: KW_ONLY
     rivals: tuple["Outcome", ...] = ()
@@ -145,6 +146,13 @@ class Outcome(ABC):
     def limit_multipliers(self, block: str, world: int = 0) -> LimitMultipliers:
         """The multipliers of a block's limits, at the nodes of its mesh."""
 
+    def shared_multipliers(self, world: int = 0) -> dict[str, Floats]:
+        """The multipliers of the shared constraints that were imposed, in current dollars a unit a year.
+
+        They are at the nodes of the mesh, which all blocks then have in common.
+        """
+        return {}
+
     def shadow_prices(self, block: str, years: Floats, world: int = 0) -> dict[str, Floats]:
         """A block's `PRICES`, then those of the user's states and constraints, in the units of `costates`.
 
@@ -153,10 +161,13 @@ class Outcome(ABC):
         if (block, world) not in self._limit_prices:
             self._limit_prices[block, world] = self._one_sided_prices(block, world)
         mesh = self.mesh_of(block)
-        at_years = mesh.evaluate(self._limit_prices[block, world], np.asarray(years, dtype=float)).clip(0)
+        model = self.model
+        constraints = {**model.blocks[model.names.index(block)].constraints, **model.shared_constraints}
+        least_prices = [0.0, *(-np.inf if each.is_equality else 0.0 for each in constraints.values())]
+        at_years = mesh.evaluate(self._limit_prices[block, world], np.asarray(years, dtype=float)).clip(least_prices)
         found = self.costates(block, years, world)
-        found |= dict(zip((LAND, *self.model.constraint_names), at_years.T, strict=True))
-        names = ("vectors", "nonbearing", "bearing", LAND, *self.model.state_names, *self.model.constraint_names)
+        found |= dict(zip((LAND, *constraints), at_years.T, strict=True))
+        names = ("vectors", "nonbearing", "bearing", LAND, *model.state_names, *constraints)
         return {price_name(name): found[name] for name in names}
 
     def repeated_limits(self, block: str) -> set[str]:
@@ -183,25 +194,27 @@ class Outcome(ABC):
         if self.model.constraint_names:  # the land's limit and the bounds cannot repeat each other
             multipliers, names = self._multiplier_set(block, world)
             prices = dict(zip(names, multipliers.one_sided().T, strict=True))
-        paths = [prices.get(name, np.zeros(len(mesh.nodes))) for name in (LAND, *self.model.constraint_names)]
+        prices = {**prices, **self.shared_multipliers(world)}
+        limits = (LAND, *self.model.constraint_names, *self.model.shared_constraints)
+        paths = [prices.get(name, np.zeros(len(mesh.nodes))) for name in limits]
         return np.column_stack(paths).reshape(len(mesh), mesh.degree, -1)
 
     @property
     def payoffs(self) -> list[float]:
-        """Dollars a block."""
-        return [block.acres * self.npv[block.name] for block in self.model.blocks]
+        """Dollars a block, as the planner counts them: without any subsidy, and less any external cost."""
+        return [block.acres * (self.npv[block.name] - self.external_cost[block.name]) for block in self.model.blocks]
 
     @property
     def owners_payoffs(self) -> dict[str, float]:
-        """Dollars for each owner, over all their blocks and without any subsidy."""
+        """Dollars for each owner, as the sum of their blocks' `payoffs`."""
         payoffs = dict.fromkeys(self.model.owners, 0.0)
-        for block in self.model.blocks:
-            payoffs[block.run_by] += block.acres * self.npv[block.name]
+        for block, payoff in zip(self.model.blocks, self.payoffs, strict=True):
+            payoffs[block.run_by] += payoff
         return payoffs
 
     @property
     def total(self) -> float:
-        """Dollars, for all the blocks."""
+        """The sum of the `payoffs`, which the planner maximises."""
         return sum(self.payoffs)
 
     @property

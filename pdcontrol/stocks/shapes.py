@@ -21,10 +21,11 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from pdcontrol.config.formulas import Formula
 from pdcontrol.config.stocks import VARIABLES, StockBlock, StockModel
+from pdcontrol.config.stocks.blocks import OPTIONAL_KEYS
 from pdcontrol.config.stocks.scope import Scope
-from pdcontrol.stocks.equations import LAND, control_names, rate_of, state_names
+from pdcontrol.stocks.equations import LAND, control_names, land_takers, rate_of, state_names
 from pdcontrol.stocks.instants import worlds_of
-from pdcontrol.stocks.landscape import dispersal_matrix, ever_infested
+from pdcontrol.stocks.landscape import dispersal_matrix, ever_infested, has_immigration
 
 _CEILINGS = (1.0, 100.0)  # of a share, and of a percentage
 _VAST = 1e12  # stands for no bound, since zero times infinity is no number
@@ -51,6 +52,9 @@ SYMBOLS = {
     "initial_nonbearing": "a0",
     "initial_bearing": "b0",
     "subsidy": "subsidy",
+    "immigration": "M",
+    "external_cost": "External",
+    "income": "Income",
 }
 """A block's keys, and their symbols in the paper and in the Pyomo model."""
 
@@ -65,24 +69,31 @@ class Range:
 
 
 @lru_cache(maxsize=256)
-def state_range(block: StockBlock, state: str, series: tuple[str, ...]) -> Range:
-    """What can be proved of a state, in a model that has these series."""
-    least_start, most_start = _bounds(block, block.states[state].initial, series, {"vectors": block.initial_vectors})
-    rate = block.states[state].rate
-    least_at_zero, most_at_zero = _bounds(block, rate, series, {state: 0.0})
+def state_range(blocks: tuple[StockBlock, ...], state: str, series: tuple[str, ...]) -> Range:
+    """What can be proved of a state in all these blocks, between which it may move, in a model with these series."""
+
+    def in_any_block(key: str, known: Callable[[StockBlock], dict[str, float]]) -> tuple[float, float]:
+        bounds = [_bounds(each, getattr(each.states_in_force[state], key), series, known(each)) for each in blocks]
+        return min(least for least, _ in bounds), max(most for _, most in bounds)
+
+    def rate_at(level: float) -> tuple[float, float]:
+        return in_any_block("rate", lambda _: {state: level})
+
+    least_start, most_start = in_any_block("initial", lambda block: {"vectors": block.initial_vectors})
+    least_at_zero, most_at_zero = rate_at(0.0)
     if not (least_start >= 0 and least_at_zero >= 0):
         return Range()
     if most_start == 0 and most_at_zero == 0:
         return Range(stays_at_zero=True)
 
-    ceiling = None
-    for level in reversed(_CEILINGS):
-        _, most_at_level = _bounds(block, rate, series, {state: level})
-        if most_start <= level and most_at_level <= 0:
-            ceiling = level
-    if ceiling is not None:
-        return Range(0.0 if least_start > 0 else _OFFSET * ceiling, _ROOM * ceiling)
-    grows_in_proportion = most_at_zero == 0
+    # Mixing keeps a mean below any ceiling, but a state that moves by itself may pile up.
+    can_pile_up = blocks[0].states[state].dispersal != 0
+    for ceiling in () if can_pile_up else _CEILINGS:
+        if most_start <= ceiling and rate_at(ceiling)[1] <= 0:
+            # Arrivals lift a state off zero so fast that its logarithm would leap.
+            offset = None if len(blocks) > 1 else _OFFSET * ceiling
+            return Range(0.0 if least_start > 0 else offset, _ROOM * ceiling)
+    grows_in_proportion = most_at_zero == 0 and least_start > 0
     return Range(0.0) if grows_in_proportion else Range()
 
 
@@ -110,9 +121,10 @@ def adjustable_numbers(block: StockBlock) -> dict[str, float]:
     """The block's numbers that can change without changing its shape, by key."""
     numbers = block.numbers
     adjustable = {key: numbers[key] for key in (*SYMBOLS, *block.parameters) if key in numbers}
-    if block.subsidy == 0:  # without one, the problem has no term for it
-        del adjustable["subsidy"]
-    for name, state in block.states.items():
+    for key in ("subsidy", *OPTIONAL_KEYS):
+        if adjustable.get(key) == 0 and key not in block.parameters:  # the problem then has no term for it
+            del adjustable[key]
+    for name, state in block.states_in_force.items():
         if not isinstance(state.initial, Formula):
             adjustable[initial_key(name)] = state.initial
     return adjustable
@@ -148,14 +160,17 @@ class BlockShape:
     example: StockBlock = field(compare=False)  # any block of this shape
 
     @classmethod
-    def of(cls, block: StockBlock, series: Iterable[str]) -> "BlockShape":
-        """The shape of `block`, in a model that has these series."""
+    def of(cls, block: StockBlock, model: StockModel) -> "BlockShape":
+        """The shape of one of a model's blocks."""
+        series = tuple(model.series)
         adjustable = adjustable_numbers(block)
         fixed_numbers = [(key, value) for key, value in block.numbers.items() if key not in adjustable]
         states = []
-        for name, state in block.states.items():
+        ranges = []
+        for name, state in block.states_in_force.items():
             initial = None if initial_key(name) in adjustable else state.initial
-            states.append((name, initial, state.rate))
+            states.append((name, initial, state.rate, state.takes_land, state.is_carried, state.moves))
+            ranges.append(state_range(model.blocks if state.moves else (block,), name, series))
         signature = (
             block.is_habitat,
             block.max_treatment,
@@ -166,8 +181,7 @@ class BlockShape:
             tuple(block.controls.items()),
             tuple(block.constraints.items()),
         )
-        ranges = tuple(state_range(block, name, tuple(series)) for name in block.states)
-        return _first_of_its_shape(cls(signature, tuple(series), ranges, block))
+        return _first_of_its_shape(cls(signature, series, tuple(ranges), block))
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -191,8 +205,10 @@ class BlockShape:
         found = {}
         for name in self.states:
             found[name] = self._variables_in(lambda scope, state=name: rate_of(scope, state, arrivals=0.0))
+        for name in self.carried:
+            found[name] |= {"vectors"}
         if not block.is_habitat:
-            found[LAND] = frozenset({"nonbearing", "bearing"})
+            found[LAND] = frozenset(land_takers(block))
         for name, constraint in block.constraints_in_force.items():
             names = block.depends_on(constraint.smaller) | block.depends_on(constraint.larger)
             found[name] = names & {*self.states, *self.controls}
@@ -204,13 +220,27 @@ class BlockShape:
         return frozenset(recorder.asked & {*self.states, *self.controls})
 
     @cached_property
-    def behind_insects(self) -> frozenset[str]:
-        """The states and controls that the block's insects depend on, however indirectly. Neighbours feel these."""
-        found = {"vectors"}
+    def carried(self) -> tuple[str, ...]:
+        """The user's states that move with the insects."""
+        return tuple(name for name, state in self.example.states.items() if state.is_carried)
+
+    def travelling(self, *, infested: bool = True) -> frozenset[str]:
+        """The states that pass to other blocks."""
+        moving = {name for name, state in self.example.states.items() if state.moves}
+        return frozenset({"vectors", *moving} if infested else moving.difference(self.carried))
+
+    def behind(self, states: Iterable[str]) -> frozenset[str]:
+        """These states, and all the block's states and controls that they depend on, however indirectly."""
+        found = set(states)
         for _ in self.states:
             for state in found.intersection(self.states):
                 found |= self.reads[state]
         return frozenset(found)
+
+    @cached_property
+    def felt_by_neighbours(self) -> frozenset[str]:
+        """The states and controls that affect other blocks."""
+        return self.behind(self.travelling())
 
     def moved_by(self, causes: Iterable[str]) -> frozenset[str]:
         """These states and controls, and all the block's states that they affect in time."""
@@ -226,6 +256,16 @@ def _first_of_its_shape(shape: BlockShape) -> BlockShape:
     return shape
 
 
+def state_flows(model: StockModel) -> dict[tuple[str, str, str], float]:
+    """The yearly rate for each (state, into, from), of the user's states that move by themselves."""
+    flows = {}
+    for state in model.moving_states:
+        rates = dispersal_matrix(model, state)
+        for into, origin in np.argwhere(rates).tolist():
+            flows[state, model.names[into], model.names[origin]] = float(rates[into, origin])
+    return flows
+
+
 @dataclass(frozen=True)
 class WorldShape:
     """The blocks' shapes in one world, and the ways that insects take between them."""
@@ -234,6 +274,9 @@ class WorldShape:
     infested: tuple[str, ...]
     links: tuple[tuple[str, str], ...]  # (into, from)
     series: Any  # the model's table of them
+    state_links: tuple[tuple[str, str, str], ...]  # (state, into, from), for the states that move by themselves
+    shared_constraints: Any  # the model's table of them
+    has_immigration: bool
 
     @classmethod
     def of(cls, model: StockModel) -> "WorldShape":
@@ -242,10 +285,13 @@ class WorldShape:
         infested = ever_infested(model)
         flowing = (dispersal_matrix(model) != 0) & infested & infested[:, None]
         return cls(
-            blocks=tuple(BlockShape.of(block, model.series) for block in model.blocks),
+            blocks=tuple(BlockShape.of(block, model) for block in model.blocks),
             infested=tuple(names[k] for k in np.flatnonzero(infested)),
             links=tuple((names[into], names[origin]) for into, origin in np.argwhere(flowing).tolist()),
             series=model.series,
+            state_links=tuple(state_flows(model)),
+            shared_constraints=model.shared_constraints,
+            has_immigration=bool(has_immigration(model).any()),
         )
 
 

@@ -18,9 +18,9 @@ import numpy as np
 
 from pdcontrol.arrays import Floats
 from pdcontrol.config.stocks import StockBlock, StockModel
-from pdcontrol.stocks.derivatives import PROFIT, SUBSIDY, Derivatives
-from pdcontrol.stocks.equations import Party, control_range, idle_controls
-from pdcontrol.stocks.landscape import ever_infested, share_flows
+from pdcontrol.stocks.derivatives import Derivatives, counted_by
+from pdcontrol.stocks.equations import Party, control_range, idle_controls, is_equality
+from pdcontrol.stocks.landscape import dispersal_matrix, ever_infested, exchanges, share_flows
 from pdcontrol.stocks.outcome import LimitMultipliers, level_names, multiplier_set, price_name, price_names
 
 SteadyState = dict[str, dict[str, float]]
@@ -44,8 +44,8 @@ class _Part:
 
     block: StockBlock
     derivatives: Derivatives
-    party: int  # its position among the parties
-    counts_subsidy: bool
+    party: Party
+    position: int  # of that party among all
     is_infested: bool
     lowest: Floats  # of each control
     highest: Floats
@@ -75,7 +75,11 @@ class SteadyConditions:
         self._parties = len(parties)
         self._parts = _parts_of(model, parties)
         self._flows = share_flows(model)
-        self._insect_rows = np.array([part.states.start for part in self._parts])
+        # Where the insects, and each other state that moves, stand among the states of each block.
+        self._columns = {
+            name: [part.derivatives.states.index(name) for part in self._parts]
+            for name in ("vectors", *model.moving_states)
+        }
 
     def unknowns_of(self, steady: Mapping[str, Mapping[str, float]]) -> Floats:
         """A guess at the steady state as one array. Insects are in logarithms, so that none is no solution."""
@@ -92,13 +96,16 @@ class SteadyConditions:
         """What is zero in a steady state. Each row of `trials` holds all the unknowns, and gives a row like itself."""
         blocks = [self._local(part, trials) for part in self._parts]
         prices = self._state_prices(blocks)
-        arrivals = self._flows @ [local.variables[:, 0] for local in blocks]
+        levels = self._moving_levels(blocks)
+        arrivals = {name: exchanges(self._model, name, levels).sum(axis=1) for name in levels}
         residuals = []
-        for part, local, price, arriving in zip(self._parts, blocks, prices, arrivals, strict=True):
+        for k, (part, local, price) in enumerate(zip(self._parts, blocks, prices, strict=True)):
             count = len(part.derivatives.states)
             growth = local.rates.copy()
+            for name, columns in self._columns.items():
+                growth[:, columns[k]] += arrivals[name][k]
             if part.is_infested:
-                growth[:, 0] = (growth[:, 0] + arriving) / local.variables[:, 0]
+                growth[:, 0] /= local.variables[:, 0]
             else:  # n is zero whatever its unknown is, so any value will do
                 growth[:, 0] = trials[:, part.unknowns.start]
 
@@ -106,7 +113,8 @@ class SteadyConditions:
             marginal_gain = _marginal_gains(part, local, price)
             wanted = np.clip(controls + _RESPONSE * marginal_gain / self._money, part.lowest, part.highest)
             complementarity = np.minimum(-local.limits, local.limit_prices / self._money)
-            residuals += [growth, controls - wanted, complementarity]
+            are_equalities = [is_equality(part.block, name) for name in part.derivatives.limits]
+            residuals += [growth, controls - wanted, np.where(are_equalities, local.limits, complementarity)]
         return np.hstack(residuals)
 
     def steady_state(self, unknowns: Floats) -> SteadyState:
@@ -149,9 +157,7 @@ class SteadyConditions:
         variables[:, 0] = np.exp(variables[:, 0].clip(*_LOG_RANGE)) if part.is_infested else 0.0
         limit_prices = own[:, len(derivatives.variables) :] * self._money
         values, jacobian = derivatives(self._year, variables)
-        gain_gradient = jacobian[:, PROFIT] - _weighted(limit_prices, jacobian[:, derivatives.limit_rows])
-        if part.counts_subsidy:
-            gain_gradient += jacobian[:, SUBSIDY]
+        gain_gradient = counted_by(part.party, jacobian) - _weighted(limit_prices, jacobian[:, derivatives.limit_rows])
         return _Local(
             variables,
             limit_prices,
@@ -161,17 +167,45 @@ class SteadyConditions:
             gain_gradient=gain_gradient,
         )
 
+    def _moving_levels(self, blocks: Sequence[_Local]) -> dict[str, Floats]:
+        """The insects and the other states that move, each shaped (blocks, trials)."""
+        return {
+            name: np.array([local.variables[:, column] for local, column in zip(blocks, columns, strict=True)])
+            for name, columns in self._columns.items()
+        }
+
+    def _exchange_jacobian(self, blocks: Sequence[_Local]) -> Floats:
+        """For each trial, the slopes of what passes between blocks, in all the states."""
+        levels = self._moving_levels(blocks)
+        count = self._parts[-1].states.stop
+        first_rows = np.array([part.states.start for part in self._parts])
+        identity = np.eye(len(first_rows))
+        insects = np.where(levels["vectors"] > 0, levels["vectors"], np.inf).T
+        jacobian = np.zeros((len(insects), count, count))
+        jacobian[:, first_rows[:, None], first_rows] = self._flows
+        for name, state in self._model.moving_states.items():
+            rows = first_rows + self._columns[name]
+            if not state.is_carried:
+                jacobian[:, rows[:, None], rows] = dispersal_matrix(self._model, name)
+                continue
+            # Each term is w_ij (x_j − x_i), with a weight w_ij that is in proportion to n_j / n_i.
+            weights = self._flows * levels["vectors"].T[:, None] / insects[:, :, None]
+            terms = exchanges(self._model, name, levels).transpose(2, 0, 1)
+            jacobian[:, rows[:, None], rows] = weights - identity * weights.sum(axis=2, keepdims=True)
+            by_logarithms = terms - identity * terms.sum(axis=2, keepdims=True)
+            jacobian[:, rows[:, None], first_rows] = by_logarithms / insects[:, None]
+        return jacobian
+
     def _state_prices(self, blocks: Sequence[_Local]) -> list[Floats]:
         """The price of each block's states to its own party, in dollars an acre."""
         trials = len(blocks[0].rates)
         count = self._parts[-1].states.stop
-        jacobian = np.zeros((trials, count, count))
-        jacobian[:, self._insect_rows[:, None], self._insect_rows] = self._flows
+        jacobian = self._exchange_jacobian(blocks)
         gains = np.zeros((trials, count, self._parties))
         for part, local in zip(self._parts, blocks, strict=True):
             own_count = len(part.derivatives.states)
             jacobian[:, part.states, part.states] += local.rate_jacobian[:, :, :own_count]
-            gains[:, part.states, part.party] = part.block.acres * local.gain_gradient[:, :own_count]
+            gains[:, part.states, part.position] = part.block.acres * local.gain_gradient[:, :own_count]
 
         decay = self._model.discount_rate * np.eye(count) - jacobian.transpose(0, 2, 1)
         # Insects that never come get the equation λ = 0, and so drop out.
@@ -179,7 +213,7 @@ class SteadyConditions:
         decay[:, absent] = np.eye(count)[absent]
         gains[:, absent] = 0.0
         prices = np.linalg.solve(decay, gains)
-        return [prices[:, part.states, part.party] / part.block.acres for part in self._parts]
+        return [prices[:, part.states, part.position] / part.block.acres for part in self._parts]
 
 
 def _marginal_gains(part: _Part, local: _Local, prices: Floats) -> Floats:
@@ -208,8 +242,8 @@ def _parts_of(model: StockModel, parties: Sequence[Party]) -> list[_Part]:
         part = _Part(
             block,
             derivatives,
-            party=party_of[block.name],
-            counts_subsidy=party.counts_subsidy,
+            party=party,
+            position=party_of[block.name],
             is_infested=bool(is_infested),
             lowest=ranges[:, 0],
             highest=ranges[:, 1],
@@ -224,7 +258,7 @@ def _parts_of(model: StockModel, parties: Sequence[Party]) -> list[_Part]:
 
 def _choices(block: StockBlock, control: str, party: Party) -> tuple[float, float]:
     """The least and the most that a party may set a control to."""
-    if party.treats or control == "planting":
+    if party.may_set(block, control):
         return control_range(block, control)
     idle = idle_controls(block)[control]
     return idle, idle

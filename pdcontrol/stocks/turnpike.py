@@ -24,6 +24,10 @@ def why_no_turnpike(model: StockModel) -> str | None:
     """Why none is looked for in a model whose horizon is finite, as the end of a sentence. None if one is."""
     if model.worlds:
         return "each possible world would settle elsewhere"
+    if model.shared_constraints:
+        return "it is not solved for under a shared constraint"
+    if any(year > model.horizon / 2 for block in model.blocks for year in block.waits.values()):
+        return "a control must wait for more than half of the horizon"
     inputs = outside_inputs(model)
     if "t" in inputs:
         return "a formula changes with time"
@@ -106,7 +110,7 @@ def _is_approached(outcome: Outcome, steady: SteadyState) -> bool:
     is_near = years >= model.horizon / 2
     for block in model.blocks:
         states = list(model.state_names)
-        if "vectors" in block.depends_on(block.growth_rate) | block.depends_on(block.kill_rate):
+        if "vectors" in set().union(*map(block.depends_on, (block.growth_rate, block.kill_rate, block.immigration))):
             states.append("vectors")
         for state in states:
             path = outcome.levels(block.name, years)[state]

@@ -1,18 +1,20 @@
 """Infection rates fitted to a grower's surveys, and forecasts from them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pdcontrol import defaults
 from pdcontrol.analyses.calibration.models import fitted_model, model_to_fit, with_size
 from pdcontrol.analyses.calibration.result import CalibrateOptions, CalibrateResult, CalibrateWorkings, CurveOptions
-from pdcontrol.automaton.experiments import check_sampling
+from pdcontrol.automaton.experiments import MAX_SEED, check_sampling
 from pdcontrol.config.automaton import MAX_VINE_AGE, AutomatonBlock, AutomatonModel
-from pdcontrol.config.loading import ModelSource, load_kind
+from pdcontrol.config.fields import listed
+from pdcontrol.config.loading import ModelSource, load
 from pdcontrol.config.sources import Source
+from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, check_range, nearest, shown
 from pdcontrol.inference.backtest import backtest_of
 from pdcontrol.inference.estimates import Check, Outlook, summarise
@@ -27,7 +29,11 @@ from pdcontrol.surveys.options import ReadingOptions
 from pdcontrol.surveys.reading import read_survey_or_curve
 from pdcontrol.surveys.survey import Survey
 
+if TYPE_CHECKING:
+    from pdcontrol.analyses.calibration.traps.result import TrapFitResult
+
 _PRIOR_DRAWS = 10_000
+_OF_SURVEYS = ("codes", "rows", "vines_per_row", "block", "threshold", "row_bearing")
 _MAX_FITTED_VINES = 50_000  # places in the largest block that is fitted
 
 
@@ -35,6 +41,7 @@ def calibrate(
     file: Source | Mapping[str, Any],
     model: ModelSource = "finger-lakes",
     *,
+    fit: Iterable[str] | str | None = None,
     method: str | None = None,
     vine_age: int = defaults.VINE_AGE,
     until: str | int | None = None,
@@ -52,19 +59,25 @@ def calibrate(
     seed: int = defaults.SEED,
     jobs: int | None = None,
     scheduler: str | None = None,
-) -> CalibrateResult:
-    r"""Fit the spread of a disease to two or more surveys, forecast the next, and backtest the forecasts.
+) -> "CalibrateResult | TrapFitResult":
+    r"""Fit a model to field records: an automaton to surveys of the vines, or a stock model to trap counts.
 
-    The fit finds the rates along the row, across rows, by longer jumps and from outside. It also finds when the
-    disease arrived, how long it takes to show, how much years differ, and how many diseased vines a survey misses.
+    From two or more surveys it finds the rates along the row, across rows, by longer jumps and from outside. It also
+    finds when the disease arrived, how long it takes to show, how much years differ, and how many diseased vines a
+    survey misses. It then forecasts the next survey, and backtests the forecasts.
 
     Parameters
     ----------
     file : str, path or mapping
         Vine-by-vine surveys as `survey` reads them, or a curve with a time and an incidence on each line. A mapping
-        is either of these as a saved run holds it.
+        is either of these as a saved run holds it. For a stock model: trap counts, treatments and vines.
     model : str, path, mapping or model
         An automaton model of one block. It gives the waits from which the fit starts, and every key that is not fitted.
+        Or a stock model of up to 12 blocks.
+    fit : str or iterable of str, optional
+        The keys of a stock model to fit, such as ``"blocks.2.kill_rate"``. By default the growth rate, and the kill
+        rate if any treatment is recorded. Of the options below, such a fit takes `columns`, `sheet`, `date_order`,
+        `time_unit`, `seed`, `jobs` and `scheduler`.
     method : {"symptoms", "test"}, optional
         How the surveys told diseased vines. By default as the model's ``survey_method`` says.
     vine_age : int
@@ -85,13 +98,13 @@ def calibrate(
 
     Returns
     -------
-    CalibrateResult
-        The estimates, the forecasts and the backtests. Its ``model`` starts from the last fitted survey.
+    CalibrateResult or TrapFitResult
+        The estimates and, for surveys, the forecasts and the backtests. Its ``model`` starts from the last record.
 
     Raises
     ------
     InputError
-        If the file cannot be read, has fewer than two surveys or more than 50,000 vines, or the model has two blocks.
+        If the file cannot be read, has fewer than two surveys or over 50,000 vines, or an automaton has two blocks.
     ComputationError
         If the fit does not converge.
 
@@ -105,10 +118,8 @@ def calibrate(
     >>> result.next_survey.months, result.next_survey.mean > 7
     (12.0, True)
     """
-    base = load_kind(model, AutomatonModel, "calibrate")
+    base = load(model)
     workers = Workers(jobs, scheduler)
-    check_sampling(runs, seed, fewest=2)
-    check_range("vine_age", vine_age, 1, MAX_VINE_AGE)
     reading = ReadingOptions(
         columns=columns,
         codes=codes,
@@ -121,6 +132,20 @@ def calibrate(
         time_unit=time_unit,
         row_bearing=row_bearing,
     )
+    if isinstance(base, StockModel):
+        from pdcontrol.analyses.calibration.traps.run import fit_traps
+
+        for_surveys = {"method": method, "until": until} | {name: vars(reading)[name] for name in _OF_SURVEYS}
+        _refuse_any(
+            for_surveys | {"vine_age": vine_age != defaults.VINE_AGE or None, "runs": runs != defaults.RUNS or None}
+        )
+        check_range("seed", seed, 0, MAX_SEED)
+        return fit_traps(file, base, listed(fit), reading, seed, workers)
+
+    if listed(fit):
+        raise InputError("fit names the keys of a stock model to fit to trap counts. Give one, as --model napa.")
+    check_sampling(runs, seed, fewest=2)
+    check_range("vine_age", vine_age, 1, MAX_VINE_AGE)
     records = _read(file, reading)
     where = "The saved run" if isinstance(file, Mapping) else str(file)
     fitted = _count_fitted(records, until, where)
@@ -136,6 +161,13 @@ def calibrate(
     if isinstance(records, Curve):
         options = CurveOptions(**vars(options), rows=rows, vines_per_row=vines_per_row)
     return _result(base, options, records, settings, output)
+
+
+def _refuse_any(for_surveys: Mapping[str, object]) -> None:
+    """Refuse the first of these options that was given with a stock model."""
+    for name, value in for_surveys.items():
+        if value is not None:
+            raise InputError(f"{name} is for surveys of the vines, and a stock model is fitted to traps. Leave it out.")
 
 
 def _read(file: Source | Mapping[str, Any], reading: ReadingOptions) -> Records:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pdcontrol.analyses.paths.findings import Contest, contests
+from pdcontrol.analyses.paths.phase import Axis, axes_of
 from pdcontrol.analyses.paths.result import SolveResult
 from pdcontrol.analyses.paths.tables import expected_paths, paths_of, reported_years
 from pdcontrol.analyses.paths.wording import MAX_BLOCKS_DRAWN, blocks_drawn, name_and_unit, scenario_label
@@ -18,7 +19,7 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.report.page import money
 from pdcontrol.report.parcel_results import map_drawings, write_parcels
 from pdcontrol.report.result import Drawing
-from pdcontrol.report.style import GREY, legend, panels, pen
+from pdcontrol.report.style import GREY, legend, panels, pen, wrapped_panels
 from pdcontrol.stocks.equations import LAND
 from pdcontrol.stocks.outcome import Outcome, level_names, price_name, price_names
 from pdcontrol.stocks.parties import Solver
@@ -42,9 +43,9 @@ _MAX_ROWS = 10
 _MAX_LINES = 8
 
 
-def axis_label(quantity: str, constraints: Sequence[str] = ()) -> str:
+def axis_label(quantity: str, model: StockModel | None = None) -> str:
     """A quantity's name, with its unit on a line of its own."""
-    name, unit = name_and_unit(quantity, constraints)
+    name, unit = name_and_unit(quantity, model)
     return f"{textwrap.fill(name, _LABEL_WIDTH, max_lines=2, placeholder='…')}\n({unit})"
 
 
@@ -61,14 +62,14 @@ def panels_of_paths(
     quantities: Sequence[str],
     blocks: Sequence[str],
     steady: Mapping[str, Mapping[str, float]] | None = None,
-    constraints: Sequence[str] = (),
+    model: StockModel | None = None,
 ) -> Figure:
     """A row for each quantity and a column for each block. `steady` is the planner's turnpike."""
     height = 1.7 if len(quantities) > 2 else 2.3
     figure, grid = panels(len(quantities), len(blocks), 3.6, height, sharex=True, sharey="row")
-    rents = [price_name(limit) for limit in (LAND, *constraints)]
+    rents = [price_name(limit) for limit in (LAND, *(_inequalities(model) if model else ()))]
     for row, quantity in zip(grid, quantities, strict=True):
-        row[0].set_ylabel(axis_label(quantity, constraints))
+        row[0].set_ylabel(axis_label(quantity, model))
         row[0].yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         for axes, block in zip(row, blocks, strict=True):
             for k, (label, by_block) in enumerate(lines.items()):
@@ -86,6 +87,12 @@ def panels_of_paths(
     legend(figure, grid[0], 3)
     _lay_out(figure, grid, legend_height=figure.get_figheight() - height_of_panels)
     return figure
+
+
+def _inequalities(model: StockModel) -> list[str]:
+    """The user's constraints whose prices cannot fall below zero."""
+    constraints = {**model.blocks[0].constraints, **model.shared_constraints}
+    return [name for name, constraint in constraints.items() if not constraint.is_equality]
 
 
 def _title(block: str) -> str:
@@ -137,6 +144,9 @@ def drawings(result: SolveResult) -> dict[str, Drawing]:
         f"Insects, vines, treatment and planting in each scenario.{scope}",
         partial(_by_scenario, result, level_names(model)),
     )
+    for number, plane in enumerate(result.workings.options.phase, 1):
+        caption = f"Phase plot: each scenario's path from the start, with its steady state if it has one.{scope}"
+        found["phase" if number == 1 else f"phase-{number}"] = Drawing(caption, partial(_phase, result, plane))
     for contest in contests(result.workings.outcomes):
         name = "equilibria" if contest.is_a_game else "runner-up"
         what = (
@@ -145,7 +155,7 @@ def drawings(result: SolveResult) -> dict[str, Drawing]:
         caption = f"{scenario_label(model, contest.scenario)}: {what}.{scope}"
         found.setdefault(name, Drawing(caption, partial(_beside_its_rival, model, contest)))
     # Without dispersal a constraint might not be met, and a world might bring dispersal back.
-    if not (model.constraint_names or model.worlds or model.has_outlines):
+    if not (model.has_constraints or model.worlds or model.has_outlines):
         found["dispersal"] = Drawing("Full cooperation, with and without dispersal.", partial(_dispersal, result))
     if model.worlds:
         found["worlds"] = Drawing("Full cooperation, in each possible world.", partial(_by_world, result))
@@ -168,16 +178,55 @@ def _lines(model: StockModel, outcomes: dict[str, Outcome], blocks: Sequence[str
     return lines
 
 
+def _scenarios_drawn(result: SolveResult, blocks: Sequence[str]) -> list[str]:
+    """The scenarios, but for lone treaters whose blocks are not drawn."""
+    visible = {UNILATERAL + block.run_by for block in result.workings.model.blocks if block.name in blocks}
+    names = [name for name in result.scenarios if name in visible or not name.startswith(UNILATERAL)]
+    return (names or list(result.scenarios))[:_MAX_LINES]
+
+
+def _phase(result: SolveResult, plane: str) -> Figure:
+    """One path against another: a panel for each block, unless both name theirs."""
+    model = result.workings.model
+    pair = axes_of(plane, model)
+    panel_blocks = [pair[0].block or ""] if all(axis.block for axis in pair) else blocks_drawn(model.names)
+    blocks = [*panel_blocks, *(axis.block for axis in pair if axis.block)]
+    names = _scenarios_drawn(result, blocks)
+    lines = _lines(model, {name: result.workings.outcomes[name] for name in names}, blocks)
+    figure, all_axes = wrapped_panels(len(panel_blocks), 2, width=4.4 if len(panel_blocks) == 1 else 3.4, height=3.2)
+    for axes, block in zip(all_axes, panel_blocks, strict=True):
+        for number, name in enumerate(names):
+            x, y = (lines[name][axis.block or block][axis.quantity] for axis in pair)
+            style = pen(number)
+            axes.plot(x, y, label=scenario_label(model, name), **style)
+            axes.plot(x[0], y[0], "o", color=style["color"], fillstyle="none", markersize=5)
+            if steady := result.scenarios[name].turnpike:
+                point = [steady[axis.block or block][axis.quantity] for axis in pair]
+                axes.plot(*point, "*", color=style["color"], markersize=8)
+        x_label, y_label = (_phase_label(axis, model) for axis in pair)
+        axes.set(xlabel=x_label, ylabel=y_label, title="" if all(axis.block for axis in pair) else _title(block))
+        axes.locator_params(nbins=5)
+    all_axes[-1].plot([], [], "o", color=GREY, fillstyle="none", markersize=5, label="Start")
+    if any(result.scenarios[name].turnpike for name in names):
+        all_axes[-1].plot([], [], "*", color=GREY, markersize=8, label="Steady state")
+    legend(figure, all_axes, 3)
+    return figure
+
+
+def _phase_label(axis: Axis, model: StockModel) -> str:
+    """A quantity in words, with its block if it names one."""
+    name, unit = name_and_unit(axis.quantity, model)
+    return textwrap.fill(f"{name}{f' in block {axis.block}' if axis.block else ''} ({unit})", 2 * _LABEL_WIDTH)
+
+
 def _by_scenario(result: SolveResult, quantities: Sequence[str]) -> Figure:
-    """A line for each scenario, but for lone treaters whose blocks are not drawn."""
+    """A line for each scenario that is drawn."""
     model = result.workings.model
     blocks = blocks_drawn(model.names)
-    visible = {UNILATERAL + block.run_by for block in model.blocks if block.name in blocks}
-    names = [name for name in result.scenarios if name in visible or not name.startswith(UNILATERAL)]
-    names = (names or list(result.scenarios))[:_MAX_LINES]
+    names = _scenarios_drawn(result, blocks)
     lines = _lines(model, {scenario_label(model, name): result.workings.outcomes[name] for name in names})
     steady = result.scenarios[PLANNER].turnpike if PLANNER in result.scenarios else None
-    return panels_of_paths(lines, quantities[:_MAX_ROWS], blocks, steady, model.constraint_names)
+    return panels_of_paths(lines, quantities[:_MAX_ROWS], blocks, steady, model)
 
 
 def _beside_its_rival(model: StockModel, contest: Contest) -> Figure:

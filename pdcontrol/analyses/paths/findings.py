@@ -36,6 +36,7 @@ def findings(result: SolveResult) -> list[str]:
             sentences.append(runner_up_in_words(contest))
         elif contest.scenario == NASH and contest.is_a_game:
             sentences.append(equilibria_in_words("Growers who each treat for themselves", contest.outcome.search))
+    sentences += _permit_prices(result)
     if result.uncertainty:
         sentences.append(_knowledge(result, result.uncertainty))
     return [sentence for sentence in sentences if sentence]
@@ -90,11 +91,22 @@ def _best_plan(result: SolveResult) -> str:
     units = sum(block.acres * expected_paths(planner, block.name, years)["treatment"].mean() for block in model.blocks)
     opening = "With the best plan" if len(model.owners) == 1 else "With full cooperation"
     worth = "can be expected to be worth" if model.worlds else "is worth"
+    if model.has_external_cost:
+        worth = f"{worth}, less the harm to others,"
     period = "the first year" if span == 1 else f"the first {span:g} years"
     return (
         f"{opening} the land, {acres:,.{0 if acres >= 100 else 1}f} acres in all, {worth} {money(planner.total)} in "
         f"today's money. Treatment then averages {cell(units / acres, '.2f')} units an acre in {period}."
     )
+
+
+def _permit_prices(result: SolveResult) -> list[str]:
+    """What growers who each treat for themselves would pay for a permit under each shared constraint."""
+    prices = result.scenarios[NASH].shared_shadow_price if NASH in result.scenarios else {}
+    return [
+        f"Among growers who each treat for themselves, a permit under {name} would cost ${cell(price, ',.2f')} a unit."
+        for name, price in prices.items()
+    ]
 
 
 def _knowledge(result: SolveResult, totals: Uncertainty) -> str:
@@ -111,6 +123,7 @@ def _knowledge(result: SolveResult, totals: Uncertainty) -> str:
     if learn_year is not None and totals.value_of_learning is not None:
         worth = dollars(totals.value_of_learning)
         sentences.append(f"Compared with never learning it, learning it in year {learn_year:g} adds {worth}.")
+        sentences.append("That is an upper bound, since real learning is gradual and uncertain.")
     if totals.loss_with_mean_plan is None:
         sentences.append("A plan made for the mean of the worlds would break a limit in one of them.")
     else:

@@ -9,14 +9,14 @@ from pdcontrol.analyses.paths import tables
 from pdcontrol.analyses.paths.findings import contests, findings, kind_of
 from pdcontrol.analyses.paths.result import SolveResult
 from pdcontrol.analyses.paths.wording import blocks_drawn, name_and_unit, owners_in_words, scenario_label, stock_methods
-from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, cell, money
+from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, cell, money, payment_name
 from pdcontrol.report.papers import FULLER_2017, caveats
 from pdcontrol.report.parcel_results import owner_table
 from pdcontrol.report.solvers import CUT_SHORT
 from pdcontrol.stocks.cooperation.sharing import MAX_SHAPLEY_BLOCKS, Settlement
 from pdcontrol.stocks.horizon import last_reported_year
-from pdcontrol.stocks.outcome import LEVELS, PRICES, level_names, price_names, solvers_of
-from pdcontrol.stocks.scenarios import PLANNER, UNILATERAL, scenario_notes
+from pdcontrol.stocks.outcome import LEVELS, PRICES, level_names, planters, price_names, solvers_of
+from pdcontrol.stocks.scenarios import PLANNER, UNILATERAL, scenario_notes, treaters_of
 from pdcontrol.stocks.turnpike import why_no_turnpike
 
 _SCENARIO = {"label": ("Who treats", TEXT)}
@@ -25,6 +25,10 @@ _MAX_BARGAINS = 5
 _MAX_RIVALS = 12
 _LEAST_PAYMENT = 0.5  # dollars
 _VALUE = "Value is the net present value (NPV): all future income less costs, in today's dollars."
+_LEARNING = (
+    "Learning is taken to be all at once and certain. Its value here is therefore an upper bound on that of evidence "
+    "which comes no sooner, and leaves some doubt."
+)
 
 
 def page(result: SolveResult) -> Page:
@@ -35,7 +39,7 @@ def page(result: SolveResult) -> Page:
         evidence.append(_blocks(result))
     if tables.is_summed_by_owner(model):
         evidence.append(owner_table(model, result.workings.outcomes))
-    evidence += [_users_quantities(result), _constraints(result)]
+    evidence += [_users_quantities(result), _constraints(result), _permits(result)]
     evidence += [_bargains(result), _shapley(result), _knowledge(result)]
     evidence += [*_turnpikes(result), _accuracy(result)]
     return Page(
@@ -57,15 +61,19 @@ def _totals(result: SolveResult) -> Table:
     """Each scenario's value and loss, over all the land."""
     model = result.workings.model
     best = result.workings.outcomes[PLANNER].total
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name, scenario in result.scenarios.items():
         total = result.workings.outcomes[name].total
         subsidy = sum(block.acres * scenario.subsidy_received[block.name] for block in model.blocks)
         row = {"scenario": name, "total": total, "loss": best - total, "percent": scenario.loss_percent}
-        rows.append(row | {"subsidy": subsidy})
+        harm = sum(block.acres * scenario.external_cost[block.name] for block in model.blocks)
+        rows.append(row | {"subsidy": subsidy, "tax": -subsidy, "harm": harm, "owners": total + harm})
     columns = {"total": ("Value, $", DOLLARS), "loss": ("Loss, $", DOLLARS), "percent": ("Loss, %", ".3f")}
+    if model.has_external_cost:
+        columns = {"owners": ("To the owners, $", DOLLARS), "harm": ("Harm to others, $", DOLLARS)} | columns
     if any(row["subsidy"] for row in rows):
-        columns["subsidy"] = ("Subsidy paid, $", DOLLARS)
+        payment = payment_name(sum(row["subsidy"] for row in rows))
+        columns[payment] = (f"{payment.capitalize()} paid, $", DOLLARS)
     return Table.of("All the land together", _labelled(result, rows), _SCENARIO | columns)
 
 
@@ -106,7 +114,7 @@ def _users_quantities(result: SolveResult) -> Table:
     paths = {block: tables.expected_paths(outcome, block, years) for block in blocks_drawn(model.names)}
     rows = []
     for quantity in quantities:
-        name, unit = name_and_unit(quantity, model.constraint_names)
+        name, unit = name_and_unit(quantity, model)
         is_price = unit.startswith("$")
         for block, own_paths in paths.items():
             cells = [cell(value, DOLLARS if is_price else ",.3f") for value in own_paths[quantity].tolist()]
@@ -126,6 +134,17 @@ def _constraints(result: SolveResult) -> Table:
             rows.append({"constraint": constraint, "block": block, "price": prices[block]})
     columns = {"constraint": ("Constraint", TEXT)} | _BLOCK | {"price": ("Gain, $ an acre", DOLLARS)}
     return Table.of(f"One more unit of room in all years: {scenario_label(model, name)}", rows, columns)
+
+
+def _permits(result: SolveResult) -> Table:
+    """The price of a permit under each shared constraint."""
+    model = result.workings.model
+    rows = []
+    for name, scenario in result.scenarios.items() if model.shared_constraints else ():
+        rows.append({"who treats": scenario_label(model, name), **scenario.shared_shadow_price})
+    columns = {"who treats": ("Who treats", TEXT)}
+    columns |= {name: (f"{name}, $ a unit", ",.2f") for name in model.shared_constraints}
+    return Table.of("Permit prices: one more unit of room in all years, in today's dollars", rows, columns)
 
 
 def _payment_in_words(deal: Settlement) -> str:
@@ -180,7 +199,7 @@ def _turnpikes(result: SolveResult) -> list[Table]:
         rows = [row for row in rows if row["block"] in shown][: len(shown)]
 
     def table(title: str, quantities: tuple[str, ...], style: str) -> Table:
-        columns = {name: (", ".join(name_and_unit(name, model.constraint_names)), style) for name in quantities}
+        columns = {name: (", ".join(name_and_unit(name, model)), style) for name in quantities}
         return Table.of(title, rows, _SCENARIO | _BLOCK | columns, detail=True)
 
     return [
@@ -204,7 +223,9 @@ def _accuracy(result: SolveResult) -> Table:
 def _notes(result: SolveResult) -> list[str]:
     """What the numbers mean, and what was left out."""
     model = result.workings.model
-    notes = [_VALUE + (" It leaves out the subsidy, which is a transfer." if tables.has_subsidy(model) else "")]
+    notes = [_meaning_of_value(result), *_idle_controls(result)]
+    if model.worlds and model.learn_year is not None:
+        notes.append(_LEARNING)
     for name, reason in result.infeasible.items():
         notes.append(f"The scenario {name} is left out, since no plan was found that meets the constraints. {reason}")
     notes += scenario_notes(model, [*result.scenarios, *result.infeasible])
@@ -226,6 +247,38 @@ def _notes(result: SolveResult) -> list[str]:
     if len(model.blocks) > MAX_SHAPLEY_BLOCKS and len(model.owners) > 2:
         notes.append(f"Shapley values are given for up to {MAX_SHAPLEY_BLOCKS} blocks.")
     return notes + caveats(model)
+
+
+def _meaning_of_value(result: SolveResult) -> str:
+    """What the values count, and what they leave out."""
+    model = result.workings.model
+    sentences = [_VALUE]
+    if tables.has_subsidy(model):
+        received = sum(sum(scenario.subsidy_received.values()) for scenario in result.scenarios.values())
+        sentences.append(f"It leaves out the {payment_name(received)}, which is a transfer.")
+    if model.shared_constraints:
+        sentences.append("It leaves out payments for permits, which are transfers.")
+    if model.has_external_cost:
+        sentences.append(
+            "Only full cooperation counts the harm to others in its choices. A block's value an acre leaves that out. "
+            "Totals, losses, owners' values and side payments are net of it, as if each owner paid for the harm done."
+        )
+    return " ".join(sentences)
+
+
+def _idle_controls(result: SolveResult) -> list[str]:
+    """Which of the user's controls are held idle where an owner does not treat, and which are not."""
+    model = result.workings.model
+    scenarios = [name for name in result.scenarios if planters(model, treaters_of(model, name))]
+    if not (scenarios and model.control_names):
+        return []
+    always = [name for name in model.control_names if all(block.controls[name].always for block in model.blocks)]
+    idle = ["treatment", *(name for name in model.control_names if name not in always)]
+    where = ", ".join(scenarios) if len(scenarios) <= _MAX_BARGAINS else "no-control and the unilateral scenarios"
+    return [
+        f"In {where}, an owner who does not treat leaves these idle: {', '.join(idle)}. "
+        f"Every owner still sets: {', '.join(['planting', *always])}."
+    ]
 
 
 def _price_notes(result: SolveResult) -> list[str]:

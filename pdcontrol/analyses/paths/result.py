@@ -1,6 +1,6 @@
 """What `solve` returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,10 +10,10 @@ from pdcontrol.collocation import Accuracy, Search, Settings
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.report.result import Result, Workings
-from pdcontrol.stocks.continuation import present_value
+from pdcontrol.stocks.continuation import permit_price, price_over_all_years
 from pdcontrol.stocks.cooperation.sharing import Settlement
 from pdcontrol.stocks.information import Uncertainty
-from pdcontrol.stocks.instants import probabilities, worlds_of
+from pdcontrol.stocks.instants import probabilities
 from pdcontrol.stocks.outcome import Outcome, price_name
 from pdcontrol.stocks.scenarios import loss_percent, treaters_of
 from pdcontrol.stocks.turnpike import turnpike
@@ -32,9 +32,9 @@ class Scenario:
     status : str
         Always ``"optimal"``, since a solve that fails raises an error.
     npv : mapping of str to float
-        Each block's net present value, in dollars an acre. It leaves out any subsidy.
+        Each block's net present value, in dollars an acre. It leaves out any subsidy or external cost.
     loss_percent : float
-        The share of the planner's total net present value that is given up, in percent.
+        The share of the planner's total that is given up, in percent. Totals are of `npv` less `external_cost`.
     initial_vector_shadow_price : mapping of str to float
         What a whole carrying capacity more of insects at the start would add, in dollars an acre. It is negative.
     turnpike : mapping of str to mapping of str to float, or None
@@ -42,7 +42,7 @@ class Scenario:
     accuracy : Accuracy
         The relative errors of the worst of the solves that make up the scenario.
     subsidy_received : mapping of str to float
-        The present value of each block's subsidy, in dollars an acre.
+        The present value of each block's subsidy, in dollars an acre. Below zero it is a tax.
     initial_state_shadow_price : mapping of str to mapping of str to float
         For each of the user's states and each block, what one more unit at the start would add, in dollars an acre.
     constraint_shadow_price : mapping of str to mapping of str to float
@@ -52,6 +52,10 @@ class Scenario:
         The starts that were tried, and the totals in dollars of the local optima or equilibria that they led to.
     solver : str
         ``"ipopt"`` for the general solver, or ``"decomposition"`` for the one for valleys, which does not call IPOPT.
+    external_cost : mapping of str to float
+        The present value of each block's harm to people outside the model, in dollars an acre.
+    shared_shadow_price : mapping of str to float
+        For each shared constraint, the price of a permit: one more unit of room in all years, in present dollars.
     """
 
     status: str
@@ -65,6 +69,8 @@ class Scenario:
     constraint_shadow_price: Mapping[str, ByBlock]
     search: Search
     solver: str
+    external_cost: ByBlock
+    shared_shadow_price: Mapping[str, float]
 
     @classmethod
     def of(cls, name: str, outcome: Outcome, planner: Outcome) -> "Scenario":
@@ -72,28 +78,27 @@ class Scenario:
         model = outcome.model
         first_prices = {block: _first_prices(outcome, block) for block in model.names}
 
-        def by_block(value_in: Callable[[str, str], float], quantity: str) -> ByBlock:
-            return ReadOnly({block: value_in(block, price_name(quantity)) for block in model.names})
+        def at_the_start(state: str) -> ByBlock:
+            return ReadOnly({block: first_prices[block][price_name(state)] for block in model.names})
 
-        def at_the_start(block: str, price: str) -> float:
-            return first_prices[block][price]
-
-        def over_all_years(block: str, price: str) -> float:
-            return _present_value(outcome, block, price)
+        def over_all_years(limit: str) -> ByBlock:
+            return ReadOnly({block: price_over_all_years(outcome, block, limit) for block in model.names})
 
         steady = turnpike(outcome, treaters_of(model, name))
         return cls(
             status="optimal",
             npv=ReadOnly(outcome.npv),
             loss_percent=loss_percent(outcome, planner),
-            initial_vector_shadow_price=by_block(at_the_start, "vectors"),
+            initial_vector_shadow_price=at_the_start("vectors"),
             turnpike=steady and ReadOnly({block: ReadOnly(values) for block, values in steady.items()}),
             accuracy=outcome.accuracy,
             subsidy_received=ReadOnly(outcome.subsidy_received),
-            initial_state_shadow_price=ReadOnly({each: by_block(at_the_start, each) for each in model.state_names}),
-            constraint_shadow_price=ReadOnly({each: by_block(over_all_years, each) for each in model.constraint_names}),
+            initial_state_shadow_price=ReadOnly({each: at_the_start(each) for each in model.state_names}),
+            constraint_shadow_price=ReadOnly({each: over_all_years(each) for each in model.constraint_names}),
             search=outcome.search,
             solver=outcome.solver,
+            external_cost=ReadOnly(outcome.external_cost),
+            shared_shadow_price=ReadOnly({each: permit_price(outcome, each) for each in model.shared_constraints}),
         )
 
 
@@ -106,17 +111,6 @@ def _first_prices(outcome: Outcome, block: str) -> dict[str, float]:
     return expected
 
 
-def _present_value(outcome: Outcome, block: str, price: str) -> float:
-    """The expected, discounted sum of a shadow price that is in dollars an acre a year."""
-    model = outcome.model
-    mesh = outcome.mesh_of(block)
-    total = 0.0
-    for world, probability in enumerate(probabilities(model)):
-        path = outcome.shadow_prices(block, mesh.nodes, world)[price]
-        total += probability * present_value(outcome, mesh, path, worlds_of(model)[world].discount_rate)
-    return total
-
-
 @dataclass(frozen=True)
 class SolveOptions:
     """The arguments that repeat the run."""
@@ -127,6 +121,7 @@ class SolveOptions:
     time_limit: float | None
     search_width: int
     bargaining_power: float
+    phase: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,8 +139,8 @@ class SolveResult(Result):
     """Solved scenarios, and what cooperation is worth.
 
     Its tables are scenarios and paths and, as they apply, turnpike, bargaining, owners, parcels and uncertainty.
-    Its figures are paths and shadow-prices and, as they apply, runner-up, equilibria, dispersal, worlds and the maps
-    map-insects, map-treatment, map-gain and map-subsidy.
+    Its figures are paths and shadow-prices and, as they apply, runner-up, equilibria, dispersal, worlds, phase and the
+    maps map-insects, map-treatment, map-gain and map-subsidy.
 
     Attributes
     ----------

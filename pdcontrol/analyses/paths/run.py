@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from pdcontrol import defaults
+from pdcontrol.analyses.paths.phase import axes_of
 from pdcontrol.analyses.paths.result import Scenario, SolveOptions, SolveResult, SolveWorkings
 from pdcontrol.config.fields import listed
 from pdcontrol.config.loading import ModelSource, load_kind
@@ -33,6 +34,7 @@ def solve(
     time_limit: float | None = None,
     search_width: int = defaults.SEARCH_WIDTH,
     bargaining_power: float = defaults.BARGAINING_POWER,
+    phase: Iterable[str] | str | None = None,
 ) -> SolveResult:
     """Find the best treatment and planting in each scenario, and what is lost by not cooperating.
 
@@ -54,6 +56,9 @@ def solve(
         How many times the usual number of starts to try in that search, from 1 to 100.
     bargaining_power : float
         The first owner's, from 0 to 1. Each other owner's is 1 minus that.
+    phase : str or iterable of str, optional
+        Phase plots to offer among the figures, each of two states, controls or shadow prices: ``"vectors,treatment"``
+        for each block, or ``"blocks.1.vectors,blocks.2.vectors"``. They are called phase, phase-2 and so on.
 
     Returns
     -------
@@ -79,16 +84,19 @@ def solve(
     names = scenario_names(stocks, asked_for)
     solver = Solver(checked_settings(tolerance, max_iterations, time_limit, search_width))
     check_range("bargaining_power", bargaining_power, 0, 1, whole=False)
+    planes = listed(phase)
+    for plane in planes:
+        axes_of(plane, stocks)
 
     # A user's constraint may rule out a scenario that was not asked for by name, such as no control.
-    optional = [] if asked_for or not stocks.constraint_names else [name for name in names if name != PLANNER]
+    optional = [] if asked_for or not stocks.has_constraints else [name for name in names if name != PLANNER]
     outcomes, infeasible = _solve_feasible(solver, stocks, [PLANNER, *names], optional)
     planner = outcomes[PLANNER]
     found = {name: Scenario.of(name, outcomes[name], planner) for name in names if name in outcomes}
     losses = {name: scenario.loss_percent for name, scenario in found.items()}
     fallbacks = [name for name in found if name != PLANNER and len(stocks.owners) > 1]
     repeated = None if infeasible else names
-    options = SolveOptions(repeated, tolerance, max_iterations, time_limit, search_width, bargaining_power)
+    options = SolveOptions(repeated, tolerance, max_iterations, time_limit, search_width, bargaining_power, planes)
     return SolveResult(
         workings=SolveWorkings(stocks, options, outcomes, solver.settings),
         scenarios=ReadOnly(found),

@@ -54,7 +54,7 @@ def is_summed_by_owner(model: StockModel) -> bool:
 
 
 def has_subsidy(model: StockModel) -> bool:
-    """Whether any block is paid for its treatment."""
+    """Whether any block is paid, or taxed, for its treatment."""
     return any(block.subsidy != 0 for block in model.blocks)
 
 
@@ -84,6 +84,10 @@ def scenario_rows(model: StockModel, scenarios: Mapping[str, Scenario]) -> list[
                 row["owner"] = block.run_by
             if with_subsidy:
                 row["subsidy_received"] = scenario.subsidy_received[block.name]
+            if model.has_external_cost:
+                row["external_cost"] = scenario.external_cost[block.name]
+            for name_of_limit, price in scenario.shared_shadow_price.items():
+                row[f"{name_of_limit}_shadow_price"] = price
             for state, prices in scenario.initial_state_shadow_price.items():
                 row[f"initial_{state}_shadow_price"] = prices[block.name]
             for constraint, prices in scenario.constraint_shadow_price.items():

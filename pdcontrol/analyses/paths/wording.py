@@ -56,7 +56,7 @@ def scenario_label(model: StockModel, name: str) -> str:
     return f"{_SCENARIOS[name]} ({name})"
 
 
-def name_and_unit(quantity: str, constraints: Sequence[str] = ()) -> tuple[str, str]:
+def name_and_unit(quantity: str, model: StockModel | None = None) -> tuple[str, str]:
     """A column of the paths in words. Only the user knows the unit of their own state or control."""
     if quantity in _QUANTITIES:
         return _QUANTITIES[quantity]
@@ -64,7 +64,9 @@ def name_and_unit(quantity: str, constraints: Sequence[str] = ()) -> tuple[str, 
     words = priced.replace("_", " ")
     if priced == quantity:
         return words.capitalize(), "the model's units"
-    return f"Shadow price of {words}", "$ an acre a year" if priced in constraints else "$ an acre"
+    if model and priced in model.shared_constraints:
+        return f"Permit price under {words}", "$ a unit a year"
+    return f"Shadow price of {words}", "$ an acre a year" if model and priced in model.constraint_names else "$ an acre"
 
 
 def percent(value: float) -> str:
@@ -110,6 +112,9 @@ def _additions(model: StockModel) -> list[str]:
         sentences.append(f"Treatment was capped at {cap} units an acre.")
     if model.treatment_interval is not None:
         sentences.append(f"Treatment was held constant within intervals of {model.treatment_interval:.3g} years.")
+    sentences += _movement(model)
+    if model.shared_constraints:
+        sentences.append("Under a shared constraint all owners faced one permit price (the variational equilibrium).")
     if model.worlds:
         until = "throughout" if model.learn_year is None else f"until year {model.learn_year:g}"
         sentences.append(
@@ -119,6 +124,17 @@ def _additions(model: StockModel) -> list[str]:
     return sentences
 
 
+def _movement(model: StockModel) -> list[str]:
+    """Whether each of the user's states passes between blocks, since that is easily assumed either way."""
+    if len(model.blocks) == 1:
+        return []
+    by_way: dict[str, list[str]] = {}
+    for name, state in model.blocks[0].states.items():
+        way = "with the insects" if state.is_carried else "at rates of their own"
+        by_way.setdefault(f"moved between blocks {way}" if state.moves else "stayed in their blocks", []).append(name)
+    return [f"These states {way}: {', '.join(names)}." for way, names in by_way.items()]
+
+
 def _formulas(model: StockModel) -> list[str]:
     """Each different formula, state, control, constraint and series, as text."""
     texts = []
@@ -126,7 +142,11 @@ def _formulas(model: StockModel) -> list[str]:
         texts += [f"{key} = {formula}" for key, formula in block.definitions.items()]
         texts += [f"d({name})/dt = {state.rate}" for name, state in block.states.items()]
         texts += [f"a control, {name}, that costs {control.cost}" for name, control in block.controls.items()]
-        texts += [str(constraint) for constraint in block.constraints.values()]
+        texts += [str(constraint) for constraint in (*block.constraints.values(), *model.shared_constraints.values())]
+        texts += [f"{name} takes land" for name in block.land_states]
+        texts += [f"no {name} until year {year:g}" for name, year in block.waits.items()]
+        plain_numbers = {key: getattr(block, key) for key in ("immigration", "external_cost", "income")}
+        texts += [f"{key} = {value:g}" for key, value in plain_numbers.items() if isinstance(value, float) and value]
     first = model.blocks[0]
     texts += [f"a time series, {name}" for name in model.series]
     for name in model.parameter_names:

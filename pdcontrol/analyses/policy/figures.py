@@ -9,6 +9,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from pdcontrol.analyses.policy.result import PolicyResult
 from pdcontrol.analyses.policy.tables import owner_rows, pigouvian_rates, rate_rows
+from pdcontrol.report.page import payment_name
 from pdcontrol.report.parcel_results import MAX_OWNERS_SHOWN, largest_owners, map_drawings, write_parcels
 from pdcontrol.report.result import Drawing
 from pdcontrol.report.style import BLUE, GREY, ORANGE, legend, panels, pen
@@ -28,12 +29,12 @@ def drawings(result: PolicyResult) -> dict[str, Drawing]:
         ),
         **map_drawings(result.workings.model, result.workings.outcomes),
         "flat-subsidy": Drawing(
-            "The loss that remains under each flat subsidy that was tried, and its cost.",
+            "The loss that remains under each flat subsidy or tax that was tried, and the money paid.",
             lambda: _flat_subsidy(result),
         ),
     }
     if result.pigouvian is not None:
-        caption = "The Pigouvian subsidy of the largest owners, as a mean over their acres."
+        caption = "The Pigouvian subsidy of the largest owners, as a mean over their acres. Below zero it is a tax."
         found["pigouvian"] = Drawing(caption, lambda: _pigouvian(result))
     return found
 
@@ -66,14 +67,20 @@ def _owners(result: PolicyResult) -> Figure:
 def _flat_subsidy(result: PolicyResult) -> Figure:
     """The loss and the cost against the rate, up to a little past twice the best one."""
     rows = rate_rows(result)
-    near_the_best = [row for row in rows if row["rate"] <= 2.5 * result.flat_subsidy.rate]
+    best = result.flat_subsidy.rate
+    near_the_best = [row for row in rows if best and 0 <= row["rate"] / best <= 2.5]
     rows = near_the_best if len(near_the_best) > 3 else rows
     figure, grid = panels(1, 2, height=2.3)
-    for panel, key, label in zip(grid[0], ("loss", "cost"), ("Loss, $", "Cost to the payer, $"), strict=True):
-        panel.plot([row["rate"] for row in rows], [row[key] for row in rows], "o-", color=BLUE, markersize=3)
-        panel.axvline(result.flat_subsidy.rate, color=ORANGE, linestyle="--", label="The best rate")
-        panel.set(xlabel="Subsidy, $ for a unit of treatment an acre", ylabel=label)
-        panel.set_ylim(bottom=0)
+    sign = -1 if best < 0 else 1  # a tax is drawn as an amount above zero
+    curves = {
+        "Loss, $": [row["loss"] for row in rows],
+        "Raised, $" if best < 0 else "Cost to the payer, $": [sign * row["cost"] for row in rows],
+    }
+    for panel, (label, dollars) in zip(grid[0], curves.items(), strict=True):
+        panel.plot([sign * row["rate"] for row in rows], dollars, "o-", color=BLUE, markersize=3)
+        panel.axvline(abs(best), color=ORANGE, linestyle="--", label="The best rate")
+        panel.set(xlabel=f"{payment_name(best).capitalize()}, $ for a unit of treatment an acre", ylabel=label)
+        panel.set_ylim(bottom=min(0, *dollars))
         panel.yaxis.set_major_formatter(_DOLLARS)
     legend(figure, grid[0])
     return figure

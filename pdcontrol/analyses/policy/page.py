@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from pdcontrol.analyses.policy.result import PolicyResult, TriedDistrict
 from pdcontrol.analyses.policy.tables import owner_rows
 from pdcontrol.errors import counted
-from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, cell, money
+from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, cell, money, payment_name
 from pdcontrol.report.papers import FULLER_2017, caveats
 from pdcontrol.report.parcel_results import shortened_to_the_largest
 from pdcontrol.report.solvers import CUT_SHORT, equilibria_in_words, solvers_in_words
+from pdcontrol.stocks.parties import beyond_the_valley_solver
 from pdcontrol.stocks.scenarios import NASH, PLANNER
 from pdcontrol.version import __version__
 
@@ -45,6 +46,11 @@ def _has_a_subsidy(result: PolicyResult) -> bool:
     return any(block.subsidy != 0 for block in result.workings.model.blocks)
 
 
+def _own_payment(result: PolicyResult) -> str:
+    """What the model's own subsidy is called."""
+    return payment_name(sum(result.workings.outcomes[NASH].subsidy_received.values()))
+
+
 def _percent(value: float) -> str:
     """A percentage to two significant digits, and never with an exponent."""
     decimals = max(1 - math.floor(math.log10(abs(value))), 0)
@@ -60,16 +66,21 @@ def _findings(result: PolicyResult) -> list[str]:
         f"Owners who each treat for themselves lose {money(result.nash_loss)}, or "
         f"{_percent(result.nash_loss_percent)} of what the land is worth if all cooperate. "
     )
+    if result.workings.model.has_external_cost:
+        answer = (
+            f"With the harm to others counted, {money(result.nash_loss)} is lost when owners each treat for "
+            f"themselves, or {_percent(result.nash_loss_percent)} of the best total. "
+        )
     left = "nothing" if _is_nothing(result, flat.loss_percent) else _percent(flat.loss_percent)
     changes_nothing = flat.rate == 0 and not _has_a_subsidy(result)
     if changes_nothing or flat.loss_percent >= result.nash_loss_percent:
-        answer += "No flat subsidy would make that less."
+        answer += "No flat subsidy or tax would make that less."
     elif flat.rate == 0:
-        answer += f"Ending the model's subsidy would cut that to {left}."
+        answer += f"Ending the model's {_own_payment(result)} would cut that to {left}."
     else:
         answer += (
-            f"A subsidy of ${flat.rate:,.2f} for each unit of treatment on an acre would cut that to "
-            f"{left}, and cost its payer {money(flat.cost)}."
+            f"A {payment_name(flat.rate)} of ${abs(flat.rate):,.2f} for each unit of treatment on an acre would cut "
+            f"that to {left}, and {'cost its payer' if flat.rate > 0 else 'raise'} {money(abs(flat.cost))}."
         )
     return [answer, _who_leaves(result), _what_holds(result), *_pigouvian(result)]
 
@@ -134,7 +145,8 @@ def _pigouvian(result: PolicyResult) -> list[str]:
     effect = "remove the whole loss"
     if not _is_nothing(result, pigouvian.loss_percent):
         effect = f"leave a loss of {_percent(pigouvian.loss_percent)}"
-    return [f"A subsidy that differs by parcel and year (Pigouvian) would {effect}, and cost {money(pigouvian.cost)}."]
+    bill = f"{'cost' if pigouvian.cost >= 0 else 'raise'} {money(abs(pigouvian.cost))}"
+    return [f"A {payment_name(pigouvian.cost)} that differs by parcel and year (Pigouvian) would {effect}, and {bill}."]
 
 
 def _owners(result: PolicyResult) -> Table:
@@ -175,7 +187,7 @@ def _subsidies(result: PolicyResult) -> Table:
     paid_now = sum(block.acres * as_it_is.subsidy_received[block.name] for block in result.workings.model.blocks)
     cases = [
         ("The model's own" if paid_now else "None", result.nash_loss_percent, paid_now),
-        (f"Flat, ${flat.rate:,.2f} a unit", flat.loss_percent, flat.cost),
+        (f"Flat{'' if flat.rate >= 0 else ' tax'}, ${abs(flat.rate):,.2f} a unit", flat.loss_percent, flat.cost),
     ]
     if result.pigouvian is not None:
         cases.append(("By parcel and year", result.pigouvian.loss_percent, result.pigouvian.cost))
@@ -191,6 +203,9 @@ def _subsidies(result: PolicyResult) -> Table:
         "percent": ("Loss, %", ".4f"),
         "cost": ("Cost to the payer, $", DOLLARS),
     }
+    if any(cost < 0 for _, _, cost in cases):
+        columns |= {"name": ("Subsidy or tax", TEXT), "cost": ("Paid to the owners, $", DOLLARS)}
+        return Table.of("Subsidies and taxes, when every owner acts alone", rows, columns)
     return Table.of("Subsidies, when every owner acts alone", rows, columns)
 
 
@@ -207,14 +222,22 @@ def _notes(result: PolicyResult) -> list[str]:
             f"neighbours, which solved {cell(result.stable_districts.tried, ',')} of them. Others may hold too."
         )
     if _has_a_subsidy(result):
-        notes.append("Owners' values count the model's own subsidy. The other two subsidies would replace it.")
+        notes.append(f"Owners' values count the model's own {_own_payment(result)}. The other two would replace it.")
+    if model.has_external_cost:
+        notes.append(
+            "The losses and the districts' gains count the harm to others. Owners, and their districts, do not."
+        )
+    if model.shared_constraints:
+        notes.append(
+            "Owners' values leave out payments for permits, as if each were given just those that they use. Who "
+            "would leave a district may change with another way of handing them out."
+        )
     notes += _search_notes(result)
     if result.pigouvian is None:
         if result.workings.paths is None:
-            notes.append(
-                "The Pigouvian subsidy is not worked out for several worlds, for money that grows for ever, or where "
-                "only the general solver converges."
-            )
+            feature = beyond_the_valley_solver(model)
+            otherwise = "for money that grows for ever, or where only the general solver converges"
+            notes.append(f"The Pigouvian subsidy is not worked out {f'with {feature}' if feature else otherwise}.")
     elif result.pigouvian.has_a_worse_equilibrium:
         notes.append("Under the Pigouvian subsidy there is a worse equilibrium too, so the owners must move together.")
     elif not _is_nothing(result, result.pigouvian.loss_percent):
@@ -253,8 +276,9 @@ def _methods(result: PolicyResult) -> str:
         f"equilibrium with every other owner. {how} {counted(result.stable_districts.tried, 'district')}. One holds if "
         "no member gains by leaving and no outsider by joining; with side payments, each member gets their value as an "
         "outsider and a share of what is left. The support is the least that makes the district of all hold, after "
-        "Bate and colleagues (2021). The flat subsidy minimises the loss among separate owners, and the Pigouvian one "
-        "is the value of a unit of treatment to all other owners on the planner's path. The equilibria were solved "
-        f"with pdcontrol {__version__} by Radau collocation and {solvers_in_words(result.solvers)}, to a relative "
-        f"error of {result.workings.options.tolerance:g}. Rival optima were looked for from starts that differ in kind."
+        "Bate and colleagues (2021). The flat subsidy or tax minimises the loss among separate owners, and the "
+        "Pigouvian one is the value of a unit of treatment to everybody else on the planner's path. The equilibria "
+        f"were solved with pdcontrol {__version__} by Radau collocation and {solvers_in_words(result.solvers)}, to a "
+        f"relative error of {result.workings.options.tolerance:g}. Rival optima were looked for from starts that "
+        "differ in kind."
     )

@@ -108,7 +108,7 @@ class PolicyResult(Result):
     support_for_all : float
         The present dollars from outside that, with side payments, keep every owner in the district of all.
     flat_subsidy : FlatSubsidy
-        The best single rate.
+        The best single rate, of either sign.
     pigouvian : Pigouvian or None
         The subsidy that differs by parcel and year. None if the general solver had to be used, as for several worlds.
     search : mapping of str to Search

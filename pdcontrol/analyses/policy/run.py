@@ -18,12 +18,12 @@ from pdcontrol.stocks.cooperation.districts import NOBODY, District, Districts, 
 from pdcontrol.stocks.cooperation.subsidies import best_flat_subsidy, under_pigouvian_paths
 from pdcontrol.stocks.cooperation.trials import LeftOut, Trials
 from pdcontrol.stocks.outcome import VALLEY, solvers_of
-from pdcontrol.stocks.parties import Solver
+from pdcontrol.stocks.parties import Solver, beyond_the_valley_solver
 from pdcontrol.stocks.scenarios import NASH, PLANNER, checked_settings, loss_percent, solve_scenario
 from pdcontrol.stocks.valley.subsidies import pigouvian_paths
 
 MAX_OWNERS_ENUMERATED = 8
-_MAX_BLOCKS_WITH_WORLDS = 6
+_MAX_BLOCKS_SOLVED_SLOWLY = 6  # where every trial needs the general solver
 
 
 def policy(
@@ -35,7 +35,7 @@ def policy(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> PolicyResult:
-    """Find who gains from a pest control district, which districts hold, and what a subsidy would do.
+    """Find who gains from a pest control district, which districts hold, and what a subsidy or a tax would do.
 
     In a district the members treat for their joint value, every other owner acts alone, and all are in open-loop Nash
     equilibrium. With up to eight owners every district is tried. With more, there is a search among neighbours.
@@ -63,8 +63,8 @@ def policy(
     Raises
     ------
     InputError
-        If the model or an option is not understood, there is only one owner, or a model with worlds has more than
-        six blocks.
+        If the model or an option is not understood, there is only one owner, or there are more than six blocks in
+        a model with worlds, shared constraints, equalities or states that move.
     ComputationError
         If the planner's optimum or the separate owners' equilibrium is not found. Any other is left out, and named.
 
@@ -132,10 +132,12 @@ def _check_size(model: StockModel) -> None:
             f"All the land is run by {shown(model.blocks[0].run_by)}, who has nobody to cooperate with. "
             "Give the blocks different owners, or use `pdcontrol solve`."
         )
-    if model.worlds and len(model.blocks) > _MAX_BLOCKS_WITH_WORLDS:
+    feature = beyond_the_valley_solver(model)
+    if feature and len(model.blocks) > _MAX_BLOCKS_SOLVED_SLOWLY:
+        remedy = "Run it for each world by itself." if feature == "[[worlds]]" else "Merge some, or leave that out."
         raise InputError(
-            f"With [[worlds]], policy takes up to {_MAX_BLOCKS_WITH_WORLDS} blocks, and there are "
-            f"{len(model.blocks):,}. Run it for each world by itself."
+            f"With {feature}, policy takes up to {_MAX_BLOCKS_SOLVED_SLOWLY} blocks, and there are "
+            f"{len(model.blocks):,}. {remedy}"
         )
 
 

@@ -10,13 +10,16 @@ from pdcontrol.analyses.sweeps.outputs import (
     OUTPUTS,
     Output,
     Reading,
+    elasticities_of,
+    in_block,
+    output_named,
     outputs_of,
     readings_of,
     series_label,
     sobol_label,
     whole_model_elasticities,
 )
-from pdcontrol.analyses.sweeps.result import SweepResult, measures_of
+from pdcontrol.analyses.sweeps.result import SweepResult, Threshold, measures_of
 from pdcontrol.config.loading import Model
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import counted
@@ -36,8 +39,9 @@ _TRENDS = {
 
 def findings(result: SweepResult) -> list[str]:
     """The answer, and then what else stands out."""
-    sentences = []
+    sentences = _thresholds(result)
     if result.elasticities:
+        sentences += _outcome_elasticities(result)
         sentences.append(_elasticities(result.workings.model, whole_model_elasticities(result)))
     if result.sobol is not None:
         sentences += _sobol(result)
@@ -46,7 +50,7 @@ def findings(result: SweepResult) -> list[str]:
     elif not isinstance(result.workings.model, StockModel):
         sentences += _strategies(result)
     elif len(result.workings.done) > 1 or not result.elasticities:
-        sentences += _scenarios(result)
+        sentences += _outcomes(result) + _scenarios(result)
     if failure := failure_of(result):
         sentences.append(failure)
     return sentences
@@ -133,7 +137,7 @@ def _noise(reading: Reading, output: Output, tolerance: float) -> float:
 def _range_of_series(result: SweepResult, output: str, series: str, subject: str) -> list[str]:
     """`_range` for one scenario or strategy."""
     readings = [reading for reading in readings_of(result, output) if reading.series == series]
-    return _range(subject, OUTPUTS[result.workings.model.kind][output], readings, result.workings.options["tolerance"])
+    return _range(subject, output_named(result, output), readings, result.workings.options["tolerance"])
 
 
 def _scenarios(result: SweepResult) -> list[str]:
@@ -151,6 +155,79 @@ def _scenarios(result: SweepResult) -> list[str]:
     label = _mid_sentence(series_label(result.workings.model, main))
     worth = _range_of_series(result, "npv", main, f"The land's net present value when {label}")
     return worth + sentences if result.workings.options.get("figure") == "npv" else sentences + worth
+
+
+def _outcomes(result: SweepResult) -> list[str]:
+    """How each outcome moves in the first scenario, in the first block that has it."""
+    scenario = result.workings.options["scenarios"][0]
+    label = _mid_sentence(series_label(result.workings.model, scenario))
+    accuracy = 0.3 * result.workings.options["tolerance"] ** 0.5  # of a path
+    sentences = []
+    for name in result.workings.options.get("outcomes", ())[:_MAX_NAMED]:
+        output = output_named(result, name)
+        readings = [each for each in readings_of(result, name) if each.series == scenario and each.value is not None]
+        block = readings[0].block if readings else None
+        own = [each for each in readings if each.block == block]
+        subject = f"When {label}, the figure for {_mid_sentence(output.name)}{in_block(result, block)}"
+        sentences += _range(subject, output, own, accuracy)
+    return sentences
+
+
+def _outcome_elasticities(result: SweepResult) -> list[str]:
+    """The keys that move each outcome most, in the first scenario and block."""
+    model = result.workings.model
+    label = _mid_sentence(series_label(model, result.workings.options["scenarios"][0]))
+    sentences = []
+    for name in result.workings.options.get("outcomes", ())[:_MAX_NAMED]:
+        for block, slopes in list(elasticities_of(result, name).items())[:1]:
+            effects = [f"the {key_words(model, key).name} ({slopes[key]:+z.2f}%)" for key in list(slopes)[:_MAX_NAMED]]
+            subject = f"{_mid_sentence(output_named(result, name).name)}{in_block(result, block)}"
+            sentences.append(f"When {label}, the figure for {subject} answers most to 1% more of {_joined(effects)}.")
+    return sentences
+
+
+def _thresholds(result: SweepResult) -> list[str]:
+    """For each condition, where it turns. Of many places, the first stands for all."""
+    sentences = []
+    for condition in result.workings.options.get("find", ()):
+        found = [each for each in result.workings.thresholds if each.condition == condition]
+        if not found:
+            sentences.append(
+                f'"{condition}" does not turn between any two of the points. {_everywhere(result, condition)}'
+            )
+            continue
+        first = found[0]
+        words = key_words(result.workings.model, first.key)
+        sentence = (
+            f'{subject_of(result, first)}: "{condition}" {"starts" if first.holds_above else "stops"} holding as the '
+            f"{words.name} rises past {words.at(float(f'{first.value:.4g}')).removeprefix(words.name).strip()}."
+        )
+        sentences.append(sentence + (f" There are {len(found):,} such places in all." if len(found) > 1 else ""))
+    return sentences
+
+
+def _everywhere(result: SweepResult, text: str) -> str:
+    """Whether a condition that never turns holds, as a sentence."""
+    from pdcontrol.analyses.sweeps.thresholds import Condition
+
+    assert isinstance(result.workings.model, StockModel)
+    condition = Condition.parse(text, result.workings.model)
+    tolerance = result.workings.options["tolerance"]
+    verdicts = {
+        each for _, record in result.workings.done for each in condition.verdicts(record["rows"], tolerance).values()
+    }
+    known = verdicts - {None}
+    if len(known) != 1:
+        return "It holds in some scenarios, blocks or rows, and not in others." if known else "No point has a value."
+    return f"It holds at {'all' if True in known else 'none'} of them. Try a wider range."
+
+
+def subject_of(result: SweepResult, threshold: Threshold) -> str:
+    """The scenario, the block and the other keys that a threshold is of, in words."""
+    model = result.workings.model
+    scenario = series_label(model, threshold.scenario or "") or "Over the scenarios"
+    others = [value if key == "case" else key_words(model, key).at(float(value)) for key, value in threshold.at.items()]
+    return ", ".join([scenario + in_block(result, threshold.block), *others])
 
 
 def _order(points: Sequence[Point], strategy: str) -> str:

@@ -7,9 +7,9 @@ from pdcontrol.config.automaton import AutomatonBlock, AutomatonSettings
 from pdcontrol.config.fields import Frozen, notes_on, number_type
 from pdcontrol.config.loading import Model
 from pdcontrol.config.stocks import StockModel, StockSettings
-from pdcontrol.config.stocks.blocks import BlockKeys
+from pdcontrol.config.stocks.blocks import BlockKeys, Flights
 from pdcontrol.config.stocks.keys import ENTRY_SCHEMAS
-from pdcontrol.config.stocks.model import Flights, World
+from pdcontrol.config.stocks.model import World
 from pdcontrol.errors import InputError, nearest, shown
 
 # The names of the keys that do not read well as they are.
@@ -26,6 +26,9 @@ _NAMES = {
     "damage_bearing": "damage to bearing vines",
     "treatment_cost_quadratic": "quadratic treatment cost",
     "planting_cost_quadratic": "quadratic planting cost",
+    "treatment_from_year": "wait for treatment",
+    "external_cost": "harm to others",
+    "income": "other income",
     "max_treatment": "cap on treatment",
     "learn_year": "wait to learn the truth",
     "hop_rate": "flights of an insect",
@@ -53,9 +56,10 @@ _NAMES = {
     "yield_loss_high": "yield lost with severe symptoms",
     "arrival_months": "time since the disease arrived",
 }
-_UNITS = {"share of K": "share of capacity", "month": "months"}
+_UNITS = {"share of K": "share of capacity", "share of K a year": "share of capacity a year", "month": "months"}
 _KEYS_IN_ENTRIES = {"initial": "{} at the start", "rate": "change in {}", "cost": "cost of {}"}
-_KEYS_IN_ENTRIES |= {"min": "least {}", "max": "most {}"}
+_KEYS_IN_ENTRIES |= {"min": "least {}", "max": "most {}", "from_year": "wait for {}", "dispersal": "dispersal of {}"}
+_KEYS_IN_ENTRIES |= {"hop_rate": "flights of {}", "flight_metres": "mean flight of {}"}
 
 
 class KeyWords(NamedTuple):
@@ -91,12 +95,12 @@ def _numeric_keys(model: Model) -> dict[str, type[Frozen] | None]:
     keys: dict[str, type[Frozen] | None] = {}
     if isinstance(model, StockModel):
         tables = [(f"states.{name}.", ENTRY_SCHEMAS["states"]) for name in model.state_names]
+        tables += [(f"states.{name}.dispersal.", Flights) for name in model.state_names]
         tables += [(f"controls.{name}.", ENTRY_SCHEMAS["controls"]) for name in model.control_names]
         tables += [("", StockSettings), ("", BlockKeys), ("", Flights), ("", World)]
-        keys = dict.fromkeys(model.parameter_names)
     for prefix, schema in tables:
         keys |= {prefix + name: schema for name in schema.model_fields if number_type(schema, name)}
-    return keys
+    return keys | dict.fromkeys(model.parameter_names if isinstance(model, StockModel) else ())
 
 
 def _numeric_key(model: Model, path: str) -> tuple[str, type[Frozen] | None]:
@@ -129,7 +133,7 @@ def key_words(model: Model, path: str) -> KeyWords:
     entry, _, own_key = key.rpartition(".")
     name = _NAMES.get(key, key).replace("_", " ")
     if entry:
-        name = _KEYS_IN_ENTRIES[own_key].format(entry.partition(".")[2].replace("_", " "))
+        name = _KEYS_IN_ENTRIES[own_key].format(entry.split(".")[1].replace("_", " "))
     unit = "" if schema is None else str(notes_on(schema, own_key)["unit"])
 
     before_key = path.strip()[: -len(key)].removesuffix("parameters.").removesuffix("dispersal.").removesuffix(".")

@@ -2,10 +2,19 @@
 
 from typing import Any
 
-from pdcontrol.analyses.sweeps.findings import findings
+from pdcontrol.analyses.sweeps.findings import findings, subject_of
 from pdcontrol.analyses.sweeps.grid import Point
 from pdcontrol.analyses.sweeps.keys import key_words
-from pdcontrol.analyses.sweeps.outputs import OUTPUTS, series_label, sobol_label, whole_model_elasticities
+from pdcontrol.analyses.sweeps.outputs import (
+    OUTPUTS,
+    elasticities_of,
+    in_block,
+    output_named,
+    readings_of,
+    series_label,
+    sobol_label,
+    whole_model_elasticities,
+)
 from pdcontrol.analyses.sweeps.result import Row, SweepResult, measures_of
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import counted
@@ -22,6 +31,7 @@ _SIMULATED = (
 _CLOSE_CALLS = "The best strategy has the highest mean. `pdcontrol simulate` tells whether its lead is safe."
 _HOW_SURE = '"How sure" is the chance that the choice would stand with endless runs.'
 _MAX_JUMPS = 4
+_MAX_THRESHOLDS = 20
 _SIMULATED_INDICES = "The indices' intervals allow for the number of points, and not for the number of runs."
 
 _Columns = dict[str, tuple[str, str]]
@@ -56,7 +66,10 @@ def _notes(result: SweepResult) -> list[str]:
         if model.worlds:
             notes.append(f"Each value is the expectation over {counted(len(model.worlds), 'possible world')}.")
         if "subsidy_received" in result.rows[0]:
-            notes.append("A subsidy is a transfer, so the values leave it out. The CSV file gives it beside them.")
+            notes.append("A subsidy or tax is a transfer, so the values leave it out. The CSV file gives it too.")
+        if "external_cost" in result.rows[0]:
+            notes.append("Values and losses here are net of the harm to others. In the CSV file, npv is before it.")
+        notes += _start_notes(result) + _outcome_notes(result)
         return notes + _search_notes(result) + scenario_notes(model, result.workings.options["scenarios"])
 
     notes = [
@@ -68,6 +81,40 @@ def _notes(result: SweepResult) -> list[str]:
         return [*notes, _SIMULATED, _HOW_SURE]
     has_rivals = len({row["strategy"] for row in result.rows}) > 1
     return [*notes, _SIMULATED, _CLOSE_CALLS] if has_rivals else [*notes, _SIMULATED]
+
+
+def _start_notes(result: SweepResult) -> list[str]:
+    """Whether a key also moves the start, whose effect is then mixed with the key's own."""
+    if result.workings.options.get("hold_start"):
+        return ["Every point starts with the same vines, which are those of the model before it is varied."]
+    names = [key_words(result.workings.model, key).name for key in result.keys_that_move_the_start]
+    if not names:
+        return []
+    return [
+        f"The start changes with these too: the {', the '.join(names)}. The vines start in balance, and your own "
+        "states by their formulas, so the results mix two effects. Add --hold-start to hold the start fixed."
+    ]
+
+
+def _outcome_notes(result: SweepResult) -> list[str]:
+    """Why an outcome, an elasticity or a threshold is missing or rough."""
+    from pdcontrol.analyses.sweeps.thresholds import ACCURACY
+
+    notes = []
+    solved = [row for row in result.rows if row["status"] == "optimal"]
+    for name in result.workings.options.get("outcomes", ()):
+        if missing := sum(row[name] is None for row in solved):
+            notes.append(
+                f"{name} is missing in {missing:,} of {counted(len(solved), 'row')}: no steady state was found that "
+                "the paths approach, or the price is not known. A year, as in at25, always has levels."
+            )
+    if any(row["elasticity"] is None for row in result.outcome_elasticities):
+        notes.append("An outcome has no elasticity where it is zero or missing, or jumps or has a kink within 1%.")
+    if result.workings.options.get("find"):
+        notes.append("A condition that turns and turns back between two neighbouring points is not seen.")
+    if any(each.high - each.low > ACCURACY * abs(each.value) for each in result.workings.thresholds):
+        notes.append("Some thresholds are not narrowed to 0.1%: they lie at zero, or a value within gave no answer.")
+    return notes
 
 
 def _search_notes(result: SweepResult) -> list[str]:
@@ -144,20 +191,27 @@ def _design(result: SweepResult) -> list[str]:
         )
     if result.elasticities:
         sentences.append("Elasticities come from the multipliers of the planner's solution, by the envelope theorem.")
+    if result.outcome_elasticities:
+        sentences.append("Those of the outcomes are central differences, from solves at 1% more and less of each key.")
+    if result.thresholds:
+        sentences.append("Thresholds were narrowed by bisection, to 0.1% of the key's value.")
     return sentences
 
 
 def _tables(result: SweepResult) -> list[Table]:
     """The summaries, and then the points. Where there is a summary, the points are for the report only."""
-    summaries = []
+    summaries = [_thresholds(result)] if result.thresholds else []
+    outcomes = result.workings.options.get("outcomes", ())
     if result.elasticities:
+        summaries += filter(None, (_outcome_elasticities(result, name) for name in outcomes))
         summaries.append(_elasticities(result))
     if result.sobol is not None:
         summaries.append(_sobol(result))
     if result.games:
         summaries += _games(result)
     if isinstance(result.workings.model, StockModel):
-        return summaries + _scenarios(result, detail=bool(summaries))
+        by_point = [_outcome(result, name, detail=bool(summaries)) for name in outcomes]
+        return summaries + by_point + _scenarios(result, detail=bool(summaries or by_point))
     return summaries + _break_even_costs(result) + [_strategies(result, detail=bool(summaries))]
 
 
@@ -182,6 +236,51 @@ def _elasticities(result: SweepResult) -> Table:
         rows.append({"words": key_words(result.workings.model, key).title, "key": key, "value": elasticity})
     columns = {"words": ("1% more of", TEXT), "key": ("Key", TEXT), "value": ("Change, %", ".4f")}
     return Table.of("Elasticities: how the total net present value changes when all cooperate", rows, columns)
+
+
+def _outcome_elasticities(result: SweepResult, name: str) -> Table | None:
+    """An outcome's elasticities in the first scenario, if it has any. The CSV file has the other scenarios'."""
+    model = result.workings.model
+    by_block = elasticities_of(result, name)
+    keys = dict.fromkeys(key for slopes in by_block.values() for key in slopes)
+    rows = []
+    for key in keys:
+        cells = {f"block {block}": slopes.get(key) for block, slopes in by_block.items()}
+        rows.append({"words": key_words(model, key).title, "key": key} | cells)
+    columns = {"words": ("1% more of", TEXT), "key": ("Key", TEXT)}
+    columns |= {f"block {block}": (f"Change{in_block(result, block)}, %", ".3f") for block in by_block}
+    scenario = series_label(model, result.workings.options["scenarios"][0])
+    return Table.of(f"Elasticities. {output_named(result, name).name}: {scenario}", rows, columns) if rows else None
+
+
+def _thresholds(result: SweepResult) -> Table:
+    """Where each condition turns."""
+    rows = []
+    for each in result.workings.thresholds:
+        words = {"subject": subject_of(result, each), "name": key_words(result.workings.model, each.key).heading}
+        rows.append({**each.row, **words, "side": "above" if each.holds_above else "below"})
+    columns = {
+        "condition": ("Condition", TEXT),
+        "subject": ("Where", TEXT),
+        "side": ("Holds", TEXT),
+        "value": ("Threshold", ",.4g"),
+        "name": ("Of", TEXT),
+    }
+    return Table.of("Thresholds", rows, columns).shortened(_MAX_THRESHOLDS)
+
+
+def _outcome(result: SweepResult, name: str, *, detail: bool) -> Table:
+    """An outcome in each scenario, at each point and in each block that is drawn."""
+    model = result.workings.model
+    output = output_named(result, name)
+    rows: dict[tuple[int, str], dict[str, Any]] = {}
+    for reading in readings_of(result, name):
+        row = rows.setdefault((id(reading.point), reading.block), reading.point.labels | {"in block": reading.block})
+        row[f"scenario {reading.series}"] = reading.value
+    style = DOLLARS if output.unit.startswith("$") else ",.4f"
+    columns = _place_columns(result) | ({"in block": ("Block", TEXT)} if len(model.blocks) > 1 else {})
+    columns |= {f"scenario {each}": (series_label(model, each), style) for each in result.workings.options["scenarios"]}
+    return Table.of(output.heading(model), list(rows.values()), columns, detail=detail)
 
 
 def _sobol(result: SweepResult) -> Table:

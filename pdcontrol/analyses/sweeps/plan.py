@@ -2,17 +2,19 @@
 
 import math
 import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from pdcontrol import defaults
-from pdcontrol.analyses.sweeps.grid import Point, as_saved, grid_points, read_cases, read_panels
+from pdcontrol.analyses.sweeps.grid import ENDLESS, Point, as_saved, grid_points, read_cases, read_panels
 from pdcontrol.analyses.sweeps.keys import key_name
 from pdcontrol.analyses.sweeps.outputs import OUTPUTS
 from pdcontrol.analyses.sweeps.sobol import read_ranges, sobol_points
 from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.config.fields import listed
-from pdcontrol.config.loading import Model, warn_of_doubts
+from pdcontrol.config.loading import Model, load_quietly, warn_of_doubts
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, InputWarning, check_range, nearest, shown
 
@@ -23,6 +25,8 @@ _STRATEGIES_THAT_USE = {
     "block_replant_cost": ("Replant", "none+threshold25"),
     "fallow_months": ("Replant", "none+threshold25"),
 }
+_OF_STOCKS = ("scenarios", "outcomes", "find", "hold_start")
+_NUDGE = 0.99
 _LARGEST_SEED = 2**63 - 1
 
 
@@ -30,6 +34,7 @@ _LARGEST_SEED = 2**63 - 1
 class Plan:
     """The options in the form in which a run saves them, and the points in the order to compute them."""
 
+    model: Model  # from which the points depart
     options: dict[str, Any]
     points: list[Point]
 
@@ -44,15 +49,19 @@ class Plan:
 def plan_sweep(model: Model, given: dict[str, Any], *, elasticities: bool) -> Plan:
     """Check every option and every point's model, so that no sweep stops half way for bad input."""
     check_range("seed", given["seed"], 0, _LARGEST_SEED)
-    plan = _sobol_plan(model, given) if "sobol" in given else _grid_plan(model, given, elasticities)
     _check_kind(model, given)
+    if given.get("hold_start") and isinstance(model, StockModel):
+        from pdcontrol.analyses.sweeps.perturbations import with_start_held
+
+        model = with_start_held(model)
+    plan = _sobol_plan(model, given) if "sobol" in given else _grid_plan(model, given, elasticities)
     if isinstance(model, StockModel):
-        options = _with_scenarios(model, plan)
+        options = _with_outcomes(model, _with_scenarios(model, plan), plan.points)
         _warn_of_replaced_formulas(model, plan.points)
     else:
         options = _with_strategies(model, plan)
     _warn_of_extremes(plan.points)
-    return Plan(options, plan.points)
+    return Plan(model, options, plan.points)
 
 
 def _warn_of_extremes(points: list[Point]) -> None:
@@ -71,7 +80,7 @@ def _sobol_plan(model: Model, given: dict[str, Any]) -> Plan:
         raise InputError("Sobol indices cannot be crossed with cases. Leave one of them out.")
     ranges = read_ranges(given.get("vary"))
     points = sobol_points(model, ranges, given["sobol"], given["seed"])
-    return Plan(given | {"vary": [ranges]}, points)
+    return Plan(model, given | {"vary": [ranges]}, points)
 
 
 def _grid_plan(model: Model, given: dict[str, Any], elasticities: bool) -> Plan:
@@ -82,12 +91,12 @@ def _grid_plan(model: Model, given: dict[str, Any], elasticities: bool) -> Plan:
     if not (any(panels) or named_cases or given.get("strategies") or elasticities):
         raise InputError("There is nothing to vary. Give --vary KEY=START:STOP:COUNT, --elasticities, or a study.")
     saved_panels = [{key: [as_saved(value) for value in values] for key, values in panel.items()} for panel in panels]
-    return Plan(given | {"vary": saved_panels, "cases": named_cases}, grid_points(model, panels, cases))
+    return Plan(model, given | {"vary": saved_panels, "cases": named_cases}, grid_points(model, panels, cases))
 
 
 def _check_kind(model: Model, given: dict[str, Any]) -> None:
     """Refuse what is meant for the other kind of model."""
-    foreign_options = ("strategies", "game") if isinstance(model, StockModel) else ("scenarios",)
+    foreign_options = ("strategies", "game") if isinstance(model, StockModel) else _OF_STOCKS
     for name in foreign_options:
         if given.get(name):
             raise InputError(f'A model of kind "{model.kind}" has no {name}. Leave that out.')
@@ -124,6 +133,60 @@ def _with_scenarios(model: StockModel, plan: Plan) -> dict[str, Any]:
             years_to_solve(point.model)  # which refuses a value that has no limit
     kept = {name: value for name, value in plan.options.items() if name != "runs"}
     return kept | {"scenarios": names}
+
+
+def _with_outcomes(model: StockModel, options: dict[str, Any], points: list[Point]) -> dict[str, Any]:
+    """The options with the outcomes and the scenarios that the conditions of `find` need, once all are checked."""
+    from pdcontrol.analyses.sweeps.thresholds import Condition
+    from pdcontrol.stocks.summaries import Summary
+
+    conditions = [Condition.parse(text, model) for text in listed(options.get("find"))]
+    if conditions:
+        _check_can_find(options)
+    outcomes = [*listed(options.get("outcomes")), *filter(None, (each.outcome for each in conditions))]
+    for text in outcomes:
+        for point in points:
+            assert isinstance(point.model, StockModel)
+            Summary.parse(text, point.model)
+    needed = [name for condition in conditions for name in condition.scenarios_needed(model)]
+    completed = options | {"scenarios": list(dict.fromkeys([*options["scenarios"], *needed]))}
+    return completed | {"outcomes": list(dict.fromkeys(outcomes))} if outcomes else completed
+
+
+def _check_can_find(options: dict[str, Any]) -> None:
+    """A threshold is looked for along the first key of a grid."""
+    from pdcontrol.analyses.sweeps.thresholds import first_key
+
+    if "sobol" in options:
+        raise InputError("find needs a grid, and Sobol indices have none. Leave one of them out.")
+    for panel in options["vary"]:
+        key = first_key(panel)
+        if key is None:
+            raise InputError(
+                "find looks along a key. Give one with two values or more, as --vary KEY=START:STOP:COUNT."
+            )
+        if ENDLESS in panel[key]:
+            raise InputError(f"find cannot halve a step of {key} that ends at inf. Give finite values.")
+
+
+def keys_that_move_the_start(plan: Plan, with_elasticities: Iterable[str]) -> tuple[str, ...]:
+    """The varied keys, and those that have elasticities, that also change a starting value."""
+    if not isinstance(plan.model, StockModel):
+        return ()
+    from pdcontrol.analyses.sweeps.perturbations import nudged, start_differs
+
+    moving = []
+    for key in _varied_keys(plan.points):
+        own = [point for point in plan.points if key in point.values]
+        lowest = min(own, key=lambda point: point.values[key])
+        with suppress(InputError):  # Sobol's points are no grid, so this one may not exist
+            highest = load_quietly(lowest.model, {key: max(point.values[key] for point in own)})
+            assert isinstance(lowest.model, StockModel) and isinstance(highest, StockModel)
+            moving += [key] * start_differs(lowest.model, highest)
+    for key in (key for key in with_elasticities if not key.startswith("blocks.")):
+        with suppress(InputError):
+            moving += [key] * start_differs(plan.model, nudged(plan.model, key, _NUDGE))
+    return tuple(dict.fromkeys(moving))
 
 
 def _with_strategies(model: AutomatonModel, plan: Plan) -> dict[str, Any]:

@@ -28,6 +28,7 @@ class Measure(NamedTuple):
     series: str  # the scenario or strategy, if it is of one
     value: float | None  # None where a solve failed
     standard_error: float | None = None
+    block: str = ""  # if it is of one
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,31 @@ class Jump:
     at: Mapping[str, Any]
 
 
+@dataclass(frozen=True)
+class Threshold:
+    """Two values of a key, between which a condition starts or stops holding."""
+
+    condition: str
+    scenario: str | None  # None for the average gain
+    block: str | None  # None for that, and for a loss
+    key: str
+    low: float
+    high: float
+    holds_above: bool
+    at: Mapping[str, Any]  # the values of the other keys, and the case if there are cases
+
+    @property
+    def value(self) -> float:
+        """The middle of the two."""
+        return (self.low + self.high) / 2
+
+    @property
+    def row(self) -> Row:
+        """As the result gives it, with the other keys beside its own."""
+        own = {name: value for name, value in vars(self).items() if name != "at"}
+        return {**self.at, **own, "value": self.value}
+
+
 def measures_of(record: Record) -> list[Measure]:
     """A record's measures, which JSON has turned into lists."""
     return [Measure(*each) for each in record["measures"]]
@@ -65,6 +91,9 @@ class SweepOptions(TypedDict, total=False):
     scenarios: list[str]
     strategies: list[str]
     game: bool
+    outcomes: list[str]
+    find: list[str]
+    hold_start: bool
     elasticities: bool
     sobol: int
     figure: str
@@ -85,6 +114,7 @@ class SweepWorkings(Workings):
     done: Sequence[tuple[Point, Record]]
     title: str
     identity: str  # of the study, by which a folder's checkpoint is known
+    thresholds: Sequence[Threshold] = ()
 
     @property
     def keys(self) -> list[str]:
@@ -106,8 +136,8 @@ class SweepWorkings(Workings):
 class SweepResult(Result):
     """A model's results over a grid of values.
 
-    Its tables are "rows" and, where they apply, "games", "elasticities", "sobol", "jumps" and "paths". It has a
-    figure for each thing that it measures.
+    Its tables are "rows" and, where they apply, "games", "elasticities", "outcome-elasticities", "sobol",
+    "thresholds", "jumps" and "paths". It has a figure for each thing that it measures.
 
     Attributes
     ----------
@@ -116,6 +146,7 @@ class SweepResult(Result):
         ``block``, ``npv`` and ``status``. ``npv`` is in dollars an acre for a stock model, and None if the solve
         failed. For a plant-level model it is a mean in dollars a block, with its ``standard_error``. If any
         solve has them, ``rivals`` counts the other optima or equilibria, and ``cut_short`` tells of a time limit.
+        Each outcome is a key too, spelt as it was asked for. It is None where no steady state was found.
     games : tuple of dict
         If a game was played, its solutions at each point, in dollars.
     elasticities : dict of str to float, or None
@@ -129,6 +160,14 @@ class SweepResult(Result):
         The places between neighbouring points of a stock model's grid at which the plan changes to another kind.
     solvers : tuple of str
         For a stock model, those that were used: ``"ipopt"``, and ``"decomposition"``, which does not call IPOPT.
+    thresholds : tuple of dict
+        Each place where a ``condition`` of `find` turns: its ``scenario``, ``block``, ``key`` and ``value``, the
+        ``low`` and ``high`` that enclose it, whether it ``holds_above`` that, and the other varied keys.
+    outcome_elasticities : tuple of dict
+        For each ``outcome``, ``scenario``, ``block`` and ``key``, the ``elasticity``: the percent change for 1% more.
+        It is None where the outcome is zero, or jumps or has a kink within 1%.
+    keys_that_move_the_start : tuple of str
+        Those that also change the vines, or another state, at the start. `hold_start` prevents that.
     """
 
     command: ClassVar[str] = "sweep"
@@ -140,6 +179,9 @@ class SweepResult(Result):
     failed: int
     jumps: tuple[Jump, ...]
     solvers: tuple[str, ...]
+    thresholds: tuple[Row, ...]
+    outcome_elasticities: tuple[Row, ...]
+    keys_that_move_the_start: tuple[str, ...]
 
     def save(self, directory: Source) -> Path:
         """Write the report, the tables and the figures, as every result does.

@@ -6,8 +6,8 @@ from typing import Any, cast
 
 from pdcontrol import defaults
 from pdcontrol.analyses.sweeps.grid import Point
-from pdcontrol.analyses.sweeps.plan import Plan, plan_sweep
-from pdcontrol.analyses.sweeps.result import Jump, Record, Row, SweepOptions, SweepResult, SweepWorkings
+from pdcontrol.analyses.sweeps.plan import Plan, keys_that_move_the_start, plan_sweep
+from pdcontrol.analyses.sweeps.result import Jump, Record, Row, SweepOptions, SweepResult, SweepWorkings, Threshold
 from pdcontrol.analyses.sweeps.sobol import indices_of_outputs
 from pdcontrol.config.fields import listed
 from pdcontrol.config.loading import ModelSource, document_of, load_kind
@@ -23,7 +23,7 @@ from pdcontrol.report.data import plain
 Vary = Mapping[str, str | Iterable[float]]
 """Keys, each with a list of values or with "START:STOP:COUNT"."""
 
-_IF_MISSING = {"subsidy_received": 0.0, "rivals": 0, "cut_short": False}
+_IF_MISSING = {"subsidy_received": 0.0, "external_cost": 0.0, "rivals": 0, "cut_short": False}
 
 
 def sweep(
@@ -36,6 +36,9 @@ def sweep(
     scenarios: Iterable[str] | str | None = None,
     strategies: Iterable[str] | str | None = None,
     game: bool | None = None,
+    outcomes: Iterable[str] | str | None = None,
+    find: Iterable[str] | str | None = None,
+    hold_start: bool | None = None,
     elasticities: bool = False,
     sobol: int | None = None,
     figure: str | None = None,
@@ -72,8 +75,17 @@ def sweep(
         For a plant-level model, the strategies to simulate at each point.
     game
         For two blocks, play every pair of the strategies and solve the game. By default, if no strategy is named.
+    outcomes
+        For a stock model, more to measure, each as ``"WHEN:WHAT"``. WHAT is a state, a control or a shadow price. WHEN
+        is steady, initial, final, mean, peak, total, or a year as in ``"at25:vectors"``.
+    find
+        Conditions such as ``"steady:treatment > 0"``, on an outcome, npv, loss_percent or average_gain_percent. Where
+        one turns between two values of the first key, that place is narrowed to 0.1%.
+    hold_start
+        Start every point with the model's own vines. By default they start in balance, which some keys move.
     elasticities
-        For a stock model, also give the percent change in the planner's net present value for 1% more of each key.
+        For a stock model, also give the percent change in the planner's net present value, and in each outcome, for
+        1% more of each key.
     sobol
         Give Sobol indices from this many base samples, a power of 2. The sweep has sobol × (keys + 2) points.
     figure
@@ -127,17 +139,23 @@ def sweep(
         "scenarios": listed(scenarios) or None,
         "strategies": listed(strategies) or None,
         "game": game,
+        "outcomes": listed(outcomes) or None,
+        "find": listed(find) or None,
+        "hold_start": hold_start or None,
         "sobol": sobol,
         "figure": figure,
         "runs": runs,
         "seed": seed,
     }
     given = {name: value for name, value in arguments.items() if value is not None}
+    if hold_start is False:
+        study.pop("hold_start", None)
     try:
         plan = plan_sweep(base, {"seed": defaults.SEED} | study | given, elasticities=elasticities)
     except InputError as error:
         raise InputError(f"{model}: {error}" if study else str(error)) from None
 
+    base = plan.model
     limits = {
         "tolerance": tolerance,
         "max_iterations": max_iterations,
@@ -159,6 +177,7 @@ def sweep(
         indices = _read_only(indices_of_outputs(options["vary"][0], records, options["seed"]))
     else:
         done.sort(key=lambda pair: plan.place(pair[0]))
+    thresholds = _thresholds(plan, done, limits, workers) if "find" in options else []
     return SweepResult(
         rows=_rows(done),
         games=_read_only(point.labels | record["game"] for point, record in done if "game" in record),
@@ -167,7 +186,10 @@ def sweep(
         jumps=_jumps(done, limits, workers) if isinstance(base, StockModel) and indices is None else (),
         failed=sum(record["failed"] for record in records),
         solvers=tuple(sorted({solver for record in records for solver in record.get("solvers", ())})),
-        workings=SweepWorkings(base, cast(SweepOptions, options | limits), done, title, identity),
+        workings=SweepWorkings(base, cast(SweepOptions, options | limits), done, title, identity, thresholds),
+        thresholds=_read_only(each.row for each in thresholds),
+        outcome_elasticities=_outcome_elasticities(plan, limits, workers) if elasticities else (),
+        keys_that_move_the_start=keys_that_move_the_start(plan, slopes or ()),
     )
 
 
@@ -211,7 +233,7 @@ def _compute(
         from pdcontrol.analyses.sweeps.stock_points import solve_points
 
         with_paths = options.get("figure") == "treatment"
-        return solve_points(models, options["scenarios"], limits, with_paths, workers)
+        return solve_points(models, options["scenarios"], options.get("outcomes", ()), limits, with_paths, workers)
     if options["game"]:
         from pdcontrol.analyses.sweeps.automaton_points import play_points
 
@@ -234,3 +256,26 @@ def _elasticities(model: ModelSource, limits: Mapping[str, Any]) -> Mapping[str,
     from pdcontrol.analyses.sweeps.stock_points import planner_elasticities
 
     return ReadOnly(planner_elasticities(load_kind(model, StockModel, "--elasticities"), limits))
+
+
+def _outcome_elasticities(plan: Plan, limits: Mapping[str, Any], workers: Workers) -> tuple[Row, ...]:
+    """The elasticities of the outcomes, if any were asked for."""
+    from pdcontrol.analyses.sweeps.perturbations import outcome_elasticities
+
+    assert isinstance(plan.model, StockModel)
+    outcomes = plan.options.get("outcomes")
+    if not outcomes:
+        return ()
+    return _read_only(outcome_elasticities(plan.model, plan.options["scenarios"], outcomes, limits, workers))
+
+
+def _thresholds(
+    plan: Plan, done: Sequence[tuple[Point, Record]], limits: Mapping[str, Any], workers: Workers
+) -> list[Threshold]:
+    """Where the conditions of `find` turn."""
+    from pdcontrol.analyses.sweeps.thresholds import Condition, find_thresholds
+    from pdcontrol.stocks.scenarios import checked_settings
+
+    assert isinstance(plan.model, StockModel)
+    conditions = [Condition.parse(text, plan.model) for text in plan.options["find"]]
+    return find_thresholds(conditions, plan.options["vary"], done, checked_settings(**limits), workers)

@@ -101,6 +101,7 @@ def indices_of_outputs(ranges: Ranges, records: Sequence[Record], seed: int) -> 
     for record in records:
         for measure in measures_of(record):
             output = f"{measure.name}, {measure.series}" if measure.series else "average gain"
+            output += f", block {measure.block}" if measure.block else ""
             outputs.setdefault(output, []).append(measure.value)
     rows: list[Row] = []
     for output, values in outputs.items():

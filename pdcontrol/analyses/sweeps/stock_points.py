@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from pdcontrol.analyses.paths.wording import blocks_drawn
 from pdcontrol.analyses.sweeps.grid import Point
 from pdcontrol.analyses.sweeps.result import Jump, Measure, Record, Row
 from pdcontrol.collocation import Settings
@@ -22,10 +23,11 @@ from pdcontrol.config.loading import load_quietly
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, InputError
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.stocks.continuation import permit_price
 from pdcontrol.stocks.elasticities import elasticities
 from pdcontrol.stocks.horizon import last_reported_year, within_reach
 from pdcontrol.stocks.instants import probabilities, worlds_of
-from pdcontrol.stocks.outcome import Outcome, solvers_of
+from pdcontrol.stocks.outcome import Outcome, price_name, solvers_of
 from pdcontrol.stocks.parties import Solver
 from pdcontrol.stocks.profiles import distance, profile
 from pdcontrol.stocks.scenarios import (
@@ -34,7 +36,9 @@ from pdcontrol.stocks.scenarios import (
     checked_settings,
     loss_percent,
     solve_scenario,
+    treaters_of,
 )
+from pdcontrol.stocks.summaries import Summary, summarised
 
 _ONE_POINT_AT_A_TIME = threading.Lock()  # a Dask worker may have several threads
 _SECONDS_A_SCENARIO = 0.015  # for each block
@@ -52,20 +56,28 @@ _SECONDS_A_BLOCK = 0.1  # of one bisection
 def solve_points(
     models: Sequence[StockModel],
     names: Sequence[str],
+    outcomes: Sequence[str],
     limits: Mapping[str, Any],
     with_paths: bool,
     workers: Workers,
 ) -> Iterator[tuple[int, Record]]:
-    """Each model's position and record, as they finish. `names` are the scenarios."""
+    """Each model's position and record, as they finish. `names` are the scenarios, and `outcomes` WHEN:WHAT."""
     sweep_id = uuid.uuid4().hex
     settings = checked_settings(**limits)
-    tasks = [(sweep_id, settings, model, names, with_paths) for model in models]
+    tasks = [(sweep_id, settings, model, names, outcomes, with_paths) for model in models]
     seconds = _SECONDS_A_SCENARIO * len(tasks) * len(names) * len(models[0].blocks)
     with closing(workers.run(solve_point, tasks, "Solving", seconds)) as finished:
         yield from finished
 
 
-def solve_point(sweep_id: str, settings: Settings, model: StockModel, names: Sequence[str], with_paths: bool) -> Record:
+def solve_point(
+    sweep_id: str,
+    settings: Settings,
+    model: StockModel,
+    names: Sequence[str],
+    outcomes: Sequence[str],
+    with_paths: bool = False,
+) -> Record:
     """Solve each scenario of one model, starting from the last point that this process solved."""
     solved: dict[str, Outcome] = {}
     statuses: dict[str, str] = {}
@@ -79,6 +91,8 @@ def solve_point(sweep_id: str, settings: Settings, model: StockModel, names: Seq
             except ComputationError as error:
                 statuses[name] = error.status
     record = _record(model, solved, statuses) | {"solvers": solvers_of(solved.values())}
+    if outcomes:
+        _add_outcomes(record, model, solved, outcomes)
     if with_paths:
         record["paths"] = _treatment_paths(model, solved)
     return record
@@ -130,9 +144,30 @@ def _record(model: StockModel, solved: Mapping[str, Outcome], statuses: Mapping[
                 row["owner"] = block.run_by
             if is_subsidised:
                 row["subsidy_received"] = None if scenario is None else scenario.subsidy_received[block.name]
+            if model.has_external_cost:
+                row["external_cost"] = None if scenario is None else scenario.external_cost[block.name]
+            for limit in model.shared_constraints:
+                row[price_name(limit)] = None if scenario is None else permit_price(scenario, limit)
             rows.append(row)
     profiles = {name: profiles_of(scenario) for name, scenario in solved.items()}
     return {"rows": rows, "measures": measures, "profiles": profiles, "failed": len(solved) < len(statuses)}
+
+
+def _add_outcomes(
+    record: dict[str, Any], model: StockModel, solved: Mapping[str, Outcome], outcomes: Sequence[str]
+) -> None:
+    """Give each row the outcomes. Those of the blocks that are drawn are measures too."""
+    summaries = [Summary.parse(text, model) for text in outcomes]
+    values = {name: summarised(each, treaters_of(model, name), summaries) for name, each in solved.items()}
+    drawn = blocks_drawn(model.names)
+    measures = []
+    for row in record["rows"]:
+        scenario = row["scenario"]
+        row |= values[scenario][row["block"]] if scenario in values else dict.fromkeys(outcomes)
+        if row["block"] in drawn:
+            measures += [Measure(text, scenario, row[text], block=row["block"]) for text in outcomes]
+    measures.sort(key=lambda measure: outcomes.index(measure.name))
+    record["measures"] = measures + record["measures"]
 
 
 def _treatment_paths(model: StockModel, solved: Mapping[str, Outcome]) -> list[Row]:
@@ -168,7 +203,7 @@ def find_jumps(done: Sequence[tuple[Point, Record]], settings: Settings, workers
     """The jumps between all neighbouring points."""
     found = []
     unclear = []
-    for key, (lower, lower_record), (upper, upper_record) in _neighbours(done):
+    for key, (lower, lower_record), (upper, upper_record) in neighbours(done):
         at = {name: value for name, value in lower.labels.items() if name != key}
         for scenario, below in lower_record["profiles"].items():
             above = upper_record["profiles"].get(scenario)
@@ -184,7 +219,7 @@ def find_jumps(done: Sequence[tuple[Point, Record]], settings: Settings, workers
     return tuple(found)
 
 
-def _neighbours(
+def neighbours(
     done: Sequence[tuple[Point, Record]],
 ) -> Iterator[tuple[str, tuple[Point, Record], tuple[Point, Record]]]:
     """Each key with two points that differ in that alone, and have none between them. The lower comes first."""

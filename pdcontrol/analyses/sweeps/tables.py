@@ -18,6 +18,10 @@ def tables(result: SweepResult) -> Mapping[str, Callable[[], Any]]:
     if result.elasticities:
         rows = [{"key": key, "elasticity": elasticity} for key, elasticity in result.elasticities.items()]
         makers["elasticities"] = partial(frame_of, rows)
+    if result.outcome_elasticities:
+        makers["outcome-elasticities"] = partial(frame_of, [dict(row) for row in result.outcome_elasticities])
+    if result.thresholds:
+        makers["thresholds"] = partial(frame_of, [dict(row) for row in result.thresholds])
     if result.sobol:
         makers["sobol"] = partial(frame_of, list(result.sobol))
     if result.jumps:

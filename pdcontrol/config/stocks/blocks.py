@@ -1,6 +1,6 @@
 """One block of a stock model: its keys, and the states and controls that a user can add. Time is in years."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,11 +16,15 @@ VINE_VARIABLES = frozenset({"nonbearing", "bearing", "planting"})
 MAX_RATE = 50
 """The highest rate, a year."""
 
+MAX_HORIZON = 1000
+"""The longest horizon short of an endless one, in years."""
+
 _ROUNDING = 1e-12
 
 _Rate = Annotated[float, Field(ge=0, le=MAX_RATE)] | Formula
 _PositiveRate = Annotated[float, Field(gt=0, le=MAX_RATE)] | Formula
 _Money = Annotated[float, Field(ge=0, le=MAX_MONEY)] | Formula
+_SignedMoney = Annotated[float, Field(ge=-MAX_MONEY, le=MAX_MONEY)] | Formula
 _PositiveMoney = Annotated[float, Field(gt=0, le=MAX_MONEY)] | Formula
 _Yield = Annotated[float, Field(ge=0, le=100)] | Formula
 
@@ -68,6 +72,13 @@ class BlockKeys(Frozen):
         plausible=(0, 5),
         hint=AS_A_SHARE,
     )
+    immigration: _Rate = key(
+        "insects that come from outside the map",
+        "share of K a year",
+        0.0,
+        plausible=(0, 5),
+        hint="It is a share of the carrying capacity, not a count.",
+    )
     initial_vectors: float = key("n(0), insects at the start", "share of K", ge=0, le=1)
     maturation_rate: _PositiveRate = key(
         "μ, vines that come into bearing",
@@ -86,7 +97,12 @@ class BlockKeys(Frozen):
     treatment_cost: _Money = key("w1S, cost of treatment", "$ a unit", plausible=(0, 100_000))
     treatment_cost_quadratic: _Money = key("w2S, its quadratic term; 0 needs `max_treatment`", "$ a unit²")
     max_treatment: float | None = key("the cap on treatment; inf lifts it", "units an acre", None, ge=0, le=1e6)
-    subsidy: _Money = key("paid to the owner for treatment", "$ a unit", 0.0)
+    treatment_from_year: float = key("there is no treatment until then", "years", 0.0, ge=0, le=MAX_HORIZON)
+    subsidy: _SignedMoney = key("paid to the owner for treatment; below 0, a tax", "$ a unit", 0.0)
+    external_cost: _SignedMoney = key(
+        "harm to people outside the model; only the planner counts it", "$ an acre a year", 0.0
+    )
+    income: _SignedMoney = key("revenue besides the crop's; it counts in the salvage", "$ an acre a year", 0.0)
     planting_cost: _Money = key(
         "w1I, cost of planting",
         "$ a vine",
@@ -112,8 +128,14 @@ FORMULA_KEYS = (
     "planting_cost",
     "planting_cost_quadratic",
     "subsidy",
+    "immigration",
+    "external_cost",
+    "income",
 )
 """The keys that take a formula in place of a number."""
+
+OPTIONAL_KEYS = ("immigration", "treatment_from_year", "external_cost", "income")
+"""The keys that do nothing at 0. A model that leaves one so may use its name for something of its own."""
 
 _KEY_NAMES = tuple(BlockKeys.model_fields)
 
@@ -124,11 +146,57 @@ _MAX_LEVEL = 1e12
 _NUMBER_OR_FORMULA = "a number or a formula"
 
 
+class Flights(Frozen):
+    """Dispersal between parcels, by flights in a random direction and of an exponentially distributed length."""
+
+    hop_rate: float = key("flights that an insect makes", "a year", ge=0, le=1000)
+    flight_metres: float = key(
+        "the mean length of a flight",
+        "metres",
+        ge=0.01,
+        le=100_000,
+        plausible=(1, 10_000),
+        hint="It is in metres.",
+    )
+
+
+_Matrix = tuple[tuple[Annotated[float, Field(ge=-1000, le=MAX_RATE)], ...], ...]
+
+Dispersal = Annotated[float, Field(ge=0, le=MAX_RATE)] | _Matrix | Flights
+"""The forms in which movement between blocks is given."""
+
+DISPERSAL_FORMS = f"a number from 0 to {MAX_RATE}, a square matrix of rates, or {{ hop_rate = …, flight_metres = … }}"
+"""The same in words."""
+
+
 class State(Frozen):
     """A stock of the user's own, which each block has."""
 
     initial: Quantity = key("its value at t = 0", title="a number, or a formula of parameters")
     rate: Quantity = key("how fast it changes", "a year", title=_NUMBER_OR_FORMULA)
+    takes_land: bool = key("it is a share of the vine spaces, and counts with the vines in a + b ≤ 1", "", False)
+    carried_by: Literal["nothing", "vectors"] = key(
+        '"vectors" for a mean over the insects, such as the share that resists, into which arrivals mix', "", "nothing"
+    )
+    dispersal: Dispersal = key(
+        "it moves between blocks by itself, at these rates", "a year", 0.0, title=DISPERSAL_FORMS
+    )
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if self.takes_land + self.is_carried + (self.dispersal != 0) > 1:
+            raise ValueError("a state can take land, be carried by the vectors, or have a dispersal. Keep one.")
+        return self
+
+    @property
+    def is_carried(self) -> bool:
+        """Whether it moves with the insects."""
+        return self.carried_by == "vectors"
+
+    @property
+    def moves(self) -> bool:
+        """Whether it passes between blocks, with the insects or by itself."""
+        return self.is_carried or self.dispersal != 0
 
 
 class Control(Frozen):
@@ -137,6 +205,8 @@ class Control(Frozen):
     min: float = key("its lowest level", "", 0.0, ge=-_MAX_LEVEL, le=_MAX_LEVEL)
     max: float = key("its highest level", ge=-_MAX_LEVEL, le=_MAX_LEVEL)
     cost: Quantity = key("what it costs", "$ an acre a year", title=_NUMBER_OR_FORMULA)
+    always: bool = key("every owner sets it in every scenario, as they do planting", "", False)
+    from_year: float = key("it stays at `min` until then", "years", 0.0, ge=0, le=MAX_HORIZON)
 
     @model_validator(mode="after")
     def _range_is_not_empty(self) -> Self:
@@ -190,6 +260,25 @@ class StockBlock(BlockKeys):
         return {name: value for name, value in self._named_values() if isinstance(value, Formula)}
 
     @property
+    def states_in_force(self) -> dict[str, State]:
+        """The user's states. Habitat has no vine spaces, so there one that takes land stays at zero."""
+        if not self.is_habitat:
+            return self.states
+        absent = {"initial": 0.0, "rate": 0.0}
+        return {name: each.model_copy(update=absent) if each.takes_land else each for name, each in self.states.items()}
+
+    @property
+    def land_states(self) -> tuple[str, ...]:
+        """The user's states that take land."""
+        return tuple(name for name, state in self.states.items() if state.takes_land)
+
+    @property
+    def waits(self) -> dict[str, float]:
+        """The year from which each control may be used, for those that cannot be from the start."""
+        years = {"treatment": self.treatment_from_year} | {name: each.from_year for name, each in self.controls.items()}
+        return {name: year for name, year in years.items() if year > 0}
+
+    @property
     def constraints_in_force(self) -> dict[str, Inequality]:
         """The constraints, without those on vines if this is habitat."""
         in_force = {}
@@ -201,7 +290,7 @@ class StockBlock(BlockKeys):
 
     def value_of(self, name: str) -> Quantity | None:
         """The number or formula of a key or a parameter. None for any other name."""
-        value = getattr(self, name) if name in _KEY_NAMES else self.parameters.get(name)
+        value = getattr(self, name) if self._is_a_key(name) else self.parameters.get(name)
         return None if isinstance(value, str) else value
 
     def depends_on(self, quantity: Quantity) -> frozenset[str]:
@@ -219,6 +308,12 @@ class StockBlock(BlockKeys):
                 leaves.add(name)
         return frozenset(leaves)
 
+    def _is_a_key(self, name: str) -> bool:
+        """An optional key gives way to a name that the user has declared."""
+        if name in OPTIONAL_KEYS:
+            return not (name in self.parameters or name in self.states or name in self.controls)
+        return name in _KEY_NAMES
+
     def _named_values(self) -> list[tuple[str, Any]]:
-        keys = [(name, getattr(self, name)) for name in _KEY_NAMES]
+        keys = [(name, getattr(self, name)) for name in _KEY_NAMES if self._is_a_key(name)]
         return [*keys, *self.parameters.items()]

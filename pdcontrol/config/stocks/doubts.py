@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from pdcontrol.config.fields import Doubts, implausible_values, outside_plausible_range
-from pdcontrol.config.stocks.blocks import FORMULA_KEYS, StockBlock
+from pdcontrol.config.formulas import names_in
+from pdcontrol.config.stocks.blocks import FORMULA_KEYS, OPTIONAL_KEYS, Flights, StockBlock
 from pdcontrol.config.stocks.formula_checks import MAY_BE_NEGATIVE
-from pdcontrol.config.stocks.model import Flights, StockModel
+from pdcontrol.config.stocks.model import StockModel
 from pdcontrol.config.stocks.scope import formulas_of, paths_known_in_advance, starting_scope
 from pdcontrol.config.stocks.worlds import world_models
 
@@ -29,6 +30,12 @@ def stock_doubts(model: StockModel, changed: Collection[str]) -> Doubts:
     elif model.has_outlines and isinstance(model.dispersal, float) and model.dispersal > 0 and len(model.blocks) > 1:
         chain = "dispersal is a number, so the parcels form a chain in the order of their file."
         yield "dispersal", f"{chain} To use the map, give dispersal = {{ hop_rate = …, flight_metres = … }}."
+    for name, state in model.moving_states.items():
+        if model.has_outlines and isinstance(state.dispersal, float) and state.dispersal > 0:
+            yield (
+                name,
+                f"states.{name}.dispersal is a number, so it moves along a chain in the order of the parcels' file.",
+            )
     if model.learn_year is not None and not model.worlds:
         yield "learn_year", "learn_year has no effect, since there are no [[worlds]] to tell apart."
 
@@ -57,6 +64,11 @@ def _odd_formulas(model: StockModel) -> Doubts:
 def _unused_names(model: StockModel, in_each_world: Iterable[StockModel]) -> Doubts:
     """The parameters and series that no formula names, which is what a misspelling leaves."""
     unused = dict.fromkeys([*model.parameter_names, *model.series])
+    for each in (model, *in_each_world):
+        for constraint in each.shared_constraints.values():
+            for quantity in (constraint.smaller, constraint.larger, *dict(constraint.totals).values()):
+                for name in names_in(quantity):
+                    unused.pop(name, None)
     blocks = [block for each in (model, *in_each_world) for block in each.blocks]
     for block in blocks:
         if not unused:
@@ -65,7 +77,8 @@ def _unused_names(model: StockModel, in_each_world: Iterable[StockModel]) -> Dou
             for name in formula.names:
                 unused.pop(name, None)
     for name in unused:
-        yield name, f"{name} is declared, but no formula uses it, so it has no effect."
+        remedy = " To set the key of that name, put it above the first [table]." if name in OPTIONAL_KEYS else ""
+        yield name, f"{name} is declared, but no formula uses it, so it has no effect.{remedy}"
 
 
 def _overridden_in_all_worlds(model: StockModel, changed: Collection[str]) -> Doubts:

@@ -1,12 +1,13 @@
 """What must hold of a model's formulas together: known names, no circles, and finite values."""
 
 import math
+from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from pdcontrol.config.fields import limits_of
-from pdcontrol.config.formulas import Quantity
+from pdcontrol.config.formulas import Formula, Inequality, Quantity, names_in
 from pdcontrol.config.stocks.blocks import FORMULA_KEYS, VARIABLES, VINE_VARIABLES, BlockKeys, StockBlock
 from pdcontrol.config.stocks.model import StockModel
 from pdcontrol.config.stocks.scope import (
@@ -16,7 +17,10 @@ from pdcontrol.config.stocks.scope import (
     formulas_of,
     idle_start,
     paths_known_in_advance,
+    shared_sides,
+    starting_scope,
     starting_vines,
+    summands_of,
     value_or_nan,
 )
 from pdcontrol.errors import InputError, nearest, shown
@@ -27,7 +31,7 @@ MAX_CHAIN_LENGTH = 30
 MAX_OPERATIONS = 20_000
 """The most operations in a formula, once every formula that it names is written out."""
 
-MAY_BE_NEGATIVE = ("growth_rate", "subsidy")
+MAY_BE_NEGATIVE = ("growth_rate", "subsidy", "external_cost", "income")
 """The keys whose formulas may fall below 0: insects dwindle in winter, and a negative subsidy is a tax."""
 _ROUNDING = 1e-9
 
@@ -35,7 +39,7 @@ _ROUNDING = 1e-9
 def check_formulas(model: StockModel, where: str) -> None:
     """Refuse a model whose formulas cannot be evaluated, with the block and the key."""
     for block in model.blocks:
-        if block.is_plain:
+        if block.is_plain and not model.shared_constraints:
             continue
         place = f"{where}, block {shown(block.name)}"
         _check_names(model, block, place)
@@ -44,14 +48,24 @@ def check_formulas(model: StockModel, where: str) -> None:
         with np.errstate(all="ignore"):
             start = _checked_start(model, block, place)
             _check_ranges(start, place)
+            _check_land(start, place)
             _check_constraints(start, place)
             _check_later_times(model, block, place)
+    if model.shared_constraints:
+        _check_shared_constraints(model, where)
+    if any(state.is_carried for state in model.moving_states.values()):
+        _check_carriers(model, where)
 
 
 def _check_names(model: StockModel, block: StockBlock, where: str) -> None:
     """Every name in a formula must stand for something."""
     known = ["t", *VARIABLES, *block.states, *block.controls, *model.series, *block.numbers, *block.definitions]
-    for key, formula in formulas_of(block):
+    formulas = [*formulas_of(block), *summands_of(model)]
+    for name, constraint in model.shared_constraints.items():
+        known += [total for total, _ in constraint.totals]
+        sides = (constraint.smaller, constraint.larger)
+        formulas += [(f"shared_constraints.{name}", side) for side in sides if isinstance(side, Formula)]
+    for key, formula in formulas:
         for name in sorted(formula.names.difference(known)):
             raise InputError(
                 f"{where}: {key} uses {shown(name)}, which is not declared. {nearest(name, known)} "
@@ -118,7 +132,7 @@ def _checked_start(model: StockModel, block: StockBlock, where: str) -> Scope:
     """The block at t = 0, each value being checked before any other is made from it."""
     given = idle_start(model, block)
     scope = Scope(block, given)
-    for name, state in block.states.items():
+    for name, state in block.states_in_force.items():
         given[name] = _finite_at_start(scope, f"states.{name}.initial", state.initial, where)
     if block.initial_bearing is None and not block.is_habitat:
         rates = {key: _finite_at_start(scope, key, getattr(block, key), where) for key in BALANCE_KEYS}
@@ -129,7 +143,7 @@ def _checked_start(model: StockModel, block: StockBlock, where: str) -> Scope:
                 "Correct these, or give initial_bearing and initial_nonbearing."
             )
     given["nonbearing"], given["bearing"] = starting_vines(scope)
-    for key, formula in formulas_in_use(block):
+    for key, formula in [*formulas_in_use(block), *summands_of(model)]:
         _finite_at_start(scope, key, formula, where)
     return scope
 
@@ -152,18 +166,83 @@ def _check_ranges(start: Scope, where: str) -> None:
         raise InputError(f"{where}: treatment_cost_quadratic is 0, so nothing bounds treatment. Add max_treatment.")
 
 
+def _check_land(start: Scope, where: str) -> None:
+    """The states that take land must fit beside the vines at the start."""
+    shares = {name: float(start[name]) for name in start.block.land_states}
+    vines = [start["nonbearing"], start["bearing"]]
+    if min([*shares.values(), *vines]) < -_ROUNDING or sum([*shares.values(), *vines]) > 1 + _ROUNDING:
+        listed = ", ".join(f"states.{name}.initial = {share:g}" for name, share in shares.items())
+        raise InputError(
+            f"{where}: the land does not add up at the start, where {listed}. These are shares of the vine spaces: "
+            "with initial_bearing and initial_nonbearing they can be from 0 to 1 in all."
+        )
+
+
 def _check_constraints(start: Scope, where: str) -> None:
     """A constraint on the states alone must hold at the start, since no choice can mend it there."""
     block = start.block
-    choices = {"treatment", "planting", *block.controls}
     for name, constraint in block.constraints_in_force.items():
-        limited = block.depends_on(constraint.smaller) | block.depends_on(constraint.larger)
-        smaller = start.of(constraint.smaller)
-        larger = start.of(constraint.larger)
-        if not limited & choices and smaller > larger + _ROUNDING * max(1.0, abs(larger)):
+        if not _limits_a_choice(block, [constraint.smaller, constraint.larger]):
+            sides = (start.of(constraint.smaller), start.of(constraint.larger))
+            _check_holds(f"constraints.{name}", constraint, sides, where)
+
+
+def _limits_a_choice(block: StockBlock, quantities: Iterable[Quantity]) -> bool:
+    """Whether any of the quantities depends on a control."""
+    return any(block.depends_on(each) & {"treatment", "planting", *block.controls} for each in quantities)
+
+
+def _check_holds(key: str, constraint: Inequality, sides: tuple[float, float], where: str) -> None:
+    """Refuse a constraint whose two sides, at the start, break it."""
+    smaller, larger = sides
+    excess = abs(smaller - larger) if constraint.is_equality else smaller - larger
+    if excess > _ROUNDING * max(1.0, abs(larger)):
+        raise InputError(
+            f"{where}: {key} is broken at the start, where {smaller:g} is "
+            f"{'above' if smaller > larger else 'below'} {larger:g}. Loosen it, or let it tighten with t."
+        )
+
+
+def _check_shared_constraints(model: StockModel, where: str) -> None:
+    """Outside its totals a shared constraint must be the same for all blocks, and it must have a value at the start."""
+    starts = [starting_scope(model, block) for block in model.blocks]
+    for name, constraint in model.shared_constraints.items():
+        key = f"shared_constraints.{name}"
+        totals = dict(constraint.totals)
+        for used in sorted((names_in(constraint.smaller) | names_in(constraint.larger)) - totals.keys()):
+            if not _is_the_same_in_all_blocks(model, used):
+                raise InputError(f"{where}: {key} uses {used}, which differs by block. Put it within total(…).")
+        try:
+            with np.errstate(all="ignore"):
+                sides = shared_sides(constraint, starts)
+        except ArithmeticError:
+            sides = (math.nan, math.nan)
+        if np.iscomplexobj(sides) or not np.isfinite(sides).all():
+            raise InputError(f"{where}: {key} is not finite at the start. Multiply out any division by a total.")
+        if not any(_limits_a_choice(block, totals.values()) for block in model.blocks):
+            _check_holds(key, constraint, sides, where)
+
+
+def _is_the_same_in_all_blocks(model: StockModel, name: str) -> bool:
+    """Whether a name stands for the time, a series, or one number or formula of those."""
+    if name == "t" or name in model.series:
+        return True
+    values = {block.value_of(name) for block in model.blocks}
+    if len(values) > 1 or None in values:
+        return False
+    return all(_is_the_same_in_all_blocks(model, inner) for inner in names_in(values.pop() or 0.0))
+
+
+def _check_carriers(model: StockModel, where: str) -> None:
+    """A mean over a block's insects has no value while there are none, so the first arrivals could not mix in."""
+    has_insects = np.array([block.initial_vectors > 0 or block.immigration != 0 for block in model.blocks])
+    is_reached = has_insects | (model.dispersal_rates() @ has_insects > 0)
+    name = next(name for name, state in model.moving_states.items() if state.is_carried)
+    for block, gets_insects in zip(model.blocks, is_reached, strict=True):
+        if gets_insects and block.initial_vectors == 0 and len(model.blocks) > 1:
             raise InputError(
-                f"{where}: constraints.{name} is broken at the start, where {smaller:g} is above {larger:g}. "
-                "Loosen it, or let it tighten with t."
+                f"{where}, block {shown(block.name)}: initial_vectors is 0, so {name}, which the insects carry, has no "
+                "value when the first arrive. Start the block with a few, such as 0.001."
             )
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 from pdcontrol.config.fields import Frozen, checked, normalised, read_quantity
 from pdcontrol.config.formulas import FUNCTIONS, NAME, Formula, FormulaError, Inequality, parse_inequality
-from pdcontrol.config.stocks.blocks import FORMULA_KEYS, VARIABLES, BlockKeys, Control, State
-from pdcontrol.config.stocks.model import Flights, Series, StockSettings
+from pdcontrol.config.stocks.blocks import FORMULA_KEYS, OPTIONAL_KEYS, VARIABLES, BlockKeys, Control, Flights, State
+from pdcontrol.config.stocks.model import Series, StockSettings
 from pdcontrol.errors import InputError, nearest, shown
 from pdcontrol.files.tables import Line, Sheet, is_comment, looks_numeric, parse_numbers, read_sheets, simplified
 
 ENTRY_SCHEMAS: dict[str, type[Frozen]] = {"states": State, "controls": Control, "series": Series}
 """The tables whose entries are tables too, as [states.NAME] is."""
 
-NAMED_TABLES = ("parameters", "constraints", *ENTRY_SCHEMAS)
+NAMED_TABLES = ("parameters", "constraints", "shared_constraints", *ENTRY_SCHEMAS)
 """The tables in which a user declares names."""
 
 PARCEL_KEYS = ("parcels", "parcel_columns", "parcel_crs", "parcel_layer")
@@ -47,6 +47,7 @@ def flattened(table: Mapping[str, Any], where: str) -> dict[str, Any]:
         head, *rest = path.split(".")
         levels = 2 if head in ENTRY_SCHEMAS else 1
         holds_tables = head in (*NAMED_TABLES, "dispersal", "parcel_columns") and len(rest) < levels
+        holds_tables |= head == "states" and rest[1:] == ["dispersal"]
         if holds_tables and isinstance(value, Mapping):
             inner = {f"{path}.{name}": each for name, each in normalised(value, f"{where}, [{path}]").items()}
             flat |= flattened(inner, where)
@@ -118,7 +119,7 @@ def _read_in_entry(table: str, rest: str, value: Any, where: str, folder: Path) 
     """The values that one key of [states.NAME], [controls.NAME] or [series.NAME] sets."""
     name, _, key = rest.partition(".")
     schema = ENTRY_SCHEMAS[table]
-    if table == "series" and name in FORMULA_KEYS:
+    if table == "series" and name in FORMULA_KEYS and name not in OPTIONAL_KEYS:
         raise InputError(
             f"{where}: a series cannot be called {name}, which is a key. "
             f'Head it [series.{name}_path], and put {name} = "{name}_path" above the first [table].'
@@ -128,6 +129,8 @@ def _read_in_entry(table: str, rest: str, value: Any, where: str, folder: Path) 
     place = f"{where}, [{entry}]"
     if not key:
         raise InputError(f"{where}: {entry} is {shown(value)}. Give a table with {', '.join(schema.model_fields)}.")
+    if table == "states" and key.startswith("dispersal."):
+        return {f"{entry}.{key}": _entry_key(Flights, key.removeprefix("dispersal."), value, f"{place}, dispersal")}
     if table != "series" or key != "file":
         return {f"{entry}.{key}": _entry_key(schema, key, value, place)}
     years, values = _read_series(path_in(folder, value, "file", place), name)
@@ -159,14 +162,14 @@ def _parameter(name: str, value: Any, where: str) -> Any:
 def _constraint(path: str, value: Any, where: str) -> Inequality:
     """A constraint, from its text."""
     try:
-        return parse_inequality(value if isinstance(value, str) else "")
+        return parse_inequality(value if isinstance(value, str) else "", shared=path.startswith("shared_"))
     except FormulaError as error:
         raise InputError(f"{where}: {path} is {shown(value)}. {error}") from None
 
 
 def _check_declared_name(name: str, where: str) -> None:
     """Refuse a name that a formula could not hold, or that already means something."""
-    if name in _TOP_LEVEL:
+    if name in _TOP_LEVEL and name not in (*OPTIONAL_KEYS, "shared_constraints"):
         raise InputError(f"{where}: {shown(name)} cannot be declared here. {_MOVE_UP} Or choose another name.")
     if name in _RESERVED or name.endswith("_shadow_price"):
         raise InputError(f"{where}: {shown(name)} already has a meaning in formulas or results. Choose another name.")

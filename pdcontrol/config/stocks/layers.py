@@ -7,7 +7,7 @@ from typing import Any
 
 from pdcontrol.config.fields import built
 from pdcontrol.config.layering import Layers, named_entries
-from pdcontrol.config.stocks.blocks import StockBlock
+from pdcontrol.config.stocks.blocks import OPTIONAL_KEYS, Flights, StockBlock
 from pdcontrol.config.stocks.formula_checks import check_formulas
 from pdcontrol.config.stocks.keys import (
     ENTRY_SCHEMAS,
@@ -18,17 +18,18 @@ from pdcontrol.config.stocks.keys import (
     names_under,
     read_key,
 )
-from pdcontrol.config.stocks.model import Flights, StockModel, StockSettings
+from pdcontrol.config.stocks.model import StockModel, StockSettings
 from pdcontrol.config.stocks.world_entries import WorldEntry, built_worlds, change_worlds, read_worlds
 from pdcontrol.errors import InputError, nearest, shown
 
 MAX_INTERVALS = 5000
 """The most intervals of constant treatment."""
 
-MAX_NAMES = {"parameters": 500, "states": 20, "controls": 20, "constraints": 50, "series": 50}
+MAX_NAMES = {"parameters": 500, "states": 20, "controls": 20, "constraints": 50, "shared_constraints": 20, "series": 50}
 """The most names that a model may declare in each table."""
 
 _LAST_SOLVED = 16  # the value of ρt after which a year weighs too little to be solved
+_ROUNDING = 1e-9
 _CAPACITY_KEYS = ("carrying_capacity", "carrying_capacity_per_acre")
 _OF_ONE_BLOCK = ("name", "owner", "outline")
 _REPLACES = {
@@ -38,6 +39,12 @@ _REPLACES = {
     "dispersal.hop_rate": ("dispersal",),
     "dispersal.flight_metres": ("dispersal",),
 }
+
+
+def _other_forms(path: str) -> tuple[str, ...]:
+    """The keys that say the same as this one in another way. A state's dispersal has the forms of the model's."""
+    state = ".".join(path.split(".")[:2]) + "." if path.startswith("states.") else ""
+    return tuple(state + form for form in _REPLACES.get(path.removeprefix(state), ()))
 
 
 class StockLayers(Layers[StockModel]):
@@ -60,12 +67,12 @@ class StockLayers(Layers[StockModel]):
 
     def belongs_to_whole(self, name: str) -> bool:
         head = name.partition(".")[0]
-        return head in StockSettings.model_fields or head in ("series", "crs")
+        return head in StockSettings.model_fields or head in ("series", "shared_constraints", "crs")
 
     def make_way(self, earlier: dict[str, Any], later: Mapping[str, Any]) -> None:
         """A later value also replaces another way to say the same. A parcel's acres go only with its own."""
         for name in later:
-            for replaced in (name, *_REPLACES.get(name, ())):
+            for replaced in (name, *_other_forms(name)):
                 if replaced != "acres" or "outline" not in earlier:
                     earlier.pop(replaced, None)
 
@@ -134,7 +141,7 @@ class StockLayers(Layers[StockModel]):
         """Make defaults of the values on which all blocks agree. A loaded model or a saved run has no others."""
         blocks = list(self.blocks.values())
         for name, value in blocks[0].items() if blocks else ():
-            has_default = any(form in self.shared for form in (name, *_REPLACES.get(name, ())))
+            has_default = any(form in self.shared for form in (name, *_other_forms(name)))
             is_common = all(own.get(name) == value for own in blocks)
             if is_common and not has_default and name not in _OF_ONE_BLOCK:
                 self.shared[name] = value
@@ -161,9 +168,8 @@ class StockLayers(Layers[StockModel]):
             blocks.append(self._built_block(values | own, names, f"{where}, block {shown(name)}"))
 
         whole = self.whole_values()
-        parts = {name: value for name, value in whole.items() if "." not in name}
-        if flights := _keys_under("dispersal", whole):
-            parts["dispersal"] = built(Flights, flights, f"{where}, dispersal")
+        parts = _with_flights(whole, where)
+        parts["shared_constraints"] = _keys_under("shared_constraints", whole)
         if whole.get("horizon") == math.inf:
             parts.setdefault("salvage", "none")
         parts["series"] = _built_entries("series", names["series"], whole, where)
@@ -171,6 +177,7 @@ class StockLayers(Layers[StockModel]):
         parts["blocks"] = tuple(blocks)
         parts["reference_acres"] = self.shared.get("acres") if self.has_parcels else None
         model = built(StockModel, parts, where, self.remedy_for_missing_key)
+        _check_optional_keys(model, names, where)
         _check_intervals(model, where)
         _check_map(model, where)
         check_formulas(model, where)
@@ -205,8 +212,17 @@ def _built_entries(table: str, names: Collection[str], values: Mapping[str, Any]
     entries = {}
     for name in names:
         path = f"{table}.{name}"
-        entries[name] = built(ENTRY_SCHEMAS[table], _keys_under(path, values), f"{where}, [{path}]")
+        place = f"{where}, [{path}]"
+        entries[name] = built(ENTRY_SCHEMAS[table], _with_flights(_keys_under(path, values), place), place)
     return entries
+
+
+def _with_flights(values: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """A table's own keys, without those of inner tables, but with its `dispersal` put together if that is one."""
+    parts = {name: value for name, value in values.items() if "." not in name}
+    if flights := _keys_under("dispersal", values):
+        parts["dispersal"] = built(Flights, flights, f"{where}, dispersal")
+    return parts
 
 
 def _parcel_defaults(defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -230,10 +246,25 @@ def _check_declared(names: Mapping[str, list[str]], where: str) -> None:
                 raise InputError(f"{where}: {name} is in both [{table_of[name]}] and [{table}]. Rename one.")
 
 
+def _check_optional_keys(model: StockModel, names: Mapping[str, list[str]], where: str) -> None:
+    """An optional key that is in use needs its name to itself."""
+    for table, own_names in names.items():
+        for name in filter(OPTIONAL_KEYS.__contains__, own_names):
+            if any(getattr(block, name) != 0 for block in model.blocks):
+                raise InputError(f"{where}: {name} is both a key and a name in [{table}]. Rename the one in [{table}].")
+
+
 def _check_intervals(model: StockModel, where: str) -> None:
-    """Refuse more intervals of constant treatment than can be solved."""
+    """Refuse more intervals of constant treatment than can be solved, and a wait that ends within one."""
     if model.treatment_interval is None:
         return
+    for block in model.blocks:
+        waited = block.treatment_from_year / model.treatment_interval
+        if abs(waited - round(waited)) > _ROUNDING:
+            raise InputError(
+                f"{where}: treatment_from_year is {block.treatment_from_year:g}, which falls within an interval of "
+                "constant treatment. Make it a multiple of treatment_interval."
+            )
     years = min(model.horizon, _LAST_SOLVED / model.discount_rate) if model.discount_rate else model.horizon
     intervals = years / model.treatment_interval
     if intervals > MAX_INTERVALS:

@@ -8,15 +8,23 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pdcontrol.config.fields import EMPTY, Frozen, Name, Table, key
-from pdcontrol.config.stocks.blocks import AS_A_SHARE, MAX_RATE, StockBlock
+from pdcontrol.config.formulas import Inequality
+from pdcontrol.config.stocks.blocks import (
+    AS_A_SHARE,
+    DISPERSAL_FORMS,
+    MAX_HORIZON,
+    OPTIONAL_KEYS,
+    Control,
+    Dispersal,
+    Flights,
+    State,
+    StockBlock,
+)
 from pdcontrol.parcels.layer import MAX_PARCELS
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-
-MAX_HORIZON = 1000
-"""The longest horizon short of an endless one, in years."""
 
 MAX_SERIES_POINTS = 10_000
 """The most years at which a series is given."""
@@ -54,20 +62,6 @@ class Series(Frozen):
         return np.asarray(self.values)[steps_taken]
 
 
-class Flights(Frozen):
-    """Dispersal between parcels, by flights in a random direction and of an exponentially distributed length."""
-
-    hop_rate: float = key("flights that an insect makes", "a year", ge=0, le=1000)
-    flight_metres: float = key(
-        "the mean length of a flight",
-        "metres",
-        ge=0.01,
-        le=100_000,
-        plausible=(1, 10_000),
-        hint="It is in metres.",
-    )
-
-
 class World(Frozen):
     """One way that things may be. `changes` are to the model, as `load` takes them."""
 
@@ -77,7 +71,6 @@ class World(Frozen):
 
 
 _Horizon = Annotated[float, Field(ge=0.01, le=MAX_HORIZON)] | Annotated[float, Field(ge=math.inf, allow_inf_nan=True)]
-_Matrix = tuple[tuple[Annotated[float, Field(ge=-1000, le=MAX_RATE)], ...], ...]
 
 
 class StockSettings(Frozen):
@@ -89,10 +82,10 @@ class StockSettings(Frozen):
         title=f"a number from 0.01 to {MAX_HORIZON:,}, or inf",
     )
     discount_rate: float = key("ρ, the discount rate", "a year", ge=0, le=1, plausible=(0, 0.4), hint=AS_A_SHARE)
-    dispersal: Annotated[float, Field(ge=0, le=MAX_RATE)] | _Matrix | Flights = key(
+    dispersal: Dispersal = key(
         "δ, between neighbours in a chain; a matrix whose row i, column j is the rate from j into i; or flights",
         "a year",
-        title=f"a number from 0 to {MAX_RATE}, a square matrix of rates, or {{ hop_rate = …, flight_metres = … }}",
+        title=DISPERSAL_FORMS,
     )
     salvage: Literal["revenue", "none"] = key("the land's value at T: its revenue for ever, or nothing")
     treatment_interval: float | None = key(
@@ -120,6 +113,8 @@ class StockModel(StockSettings):
         The blocks or parcels, each with all its keys.
     series
         The user's series, by name.
+    shared_constraints
+        The limits on totals over all blocks, by name.
     worlds
         The ways that things may be, if the truth is not known.
     crs
@@ -131,6 +126,7 @@ class StockModel(StockSettings):
     kind: Literal["stocks"] = "stocks"
     blocks: tuple[StockBlock, ...]
     series: Table[Series] = EMPTY
+    shared_constraints: Table[Inequality] = EMPTY
     worlds: tuple[World, ...] = ()
     crs: str | None = None
     reference_acres: float | None = None
@@ -146,11 +142,19 @@ class StockModel(StockSettings):
             raise ValueError('discount_rate is 0, which makes the salvage value endless. Set salvage = "none".')
         if len({block.outline is None for block in self.blocks}) > 1:
             raise ValueError("some blocks have an outline and some have none. Take them all from one file of parcels.")
-        if isinstance(self.dispersal, Flights) and not self.has_outlines:
-            raise ValueError('flights need a map. Add parcels = "FILE", or give dispersal as a number or a matrix.')
-        if isinstance(self.dispersal, tuple):
-            _check_matrix(self.dispersal, count)
+        self._check_dispersal("dispersal", self.dispersal)
+        for name, state in self.blocks[0].states.items():
+            self._check_dispersal(f"states.{name}.dispersal", state.dispersal)
+            for movement in ("carried_by", "dispersal"):
+                if len({getattr(block.states[name], movement) for block in self.blocks}) > 1:
+                    raise ValueError(f"states.{name}.{movement} differs by block. Give it once, under [states.{name}].")
         return self
+
+    def _check_dispersal(self, key: str, dispersal: Dispersal) -> None:
+        if isinstance(dispersal, Flights) and not self.has_outlines:
+            raise ValueError(f'flights need a map. Add parcels = "FILE", or give {key} as a number or a matrix.')
+        if isinstance(dispersal, tuple):
+            _check_matrix(key, dispersal, len(self.blocks))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -186,6 +190,22 @@ class StockModel(StockSettings):
         return tuple(self.blocks[0].constraints)
 
     @property
+    def moving_states(self) -> dict[str, State]:
+        """The user's states that pass between blocks. How they do is the same in all."""
+        return {name: state for name, state in self.blocks[0].states.items() if state.moves}
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether the user has set any limit, on each block or on all together."""
+        return bool(self.constraint_names or self.shared_constraints)
+
+    @property
+    def has_external_cost(self) -> bool:
+        """Whether any block does harm to people outside the model, in the model or in one of its worlds."""
+        in_worlds = any(path.lower().endswith("external_cost") for world in self.worlds for path in world.changes)
+        return in_worlds or any(block.external_cost != 0 for block in self.blocks)
+
+    @property
     def has_salvage(self) -> bool:
         """Whether there is a last year, in which the land is sold."""
         return self.salvage == "revenue" and math.isfinite(self.horizon)
@@ -207,20 +227,24 @@ class StockModel(StockSettings):
 
         return None if self.crs is None else in_degrees(self.outlines(), self.crs)
 
-    def dispersal_rates(self) -> "csr_array":
-        """δ as a sparse matrix: row i, column j is the yearly rate from block j into block i."""
+    def dispersal_rates(self, state: str | None = None) -> "csr_array":
+        """δ as a sparse matrix: row i, column j is the yearly rate from block j into block i.
+
+        It is that of the insects, or of one of the user's states.
+        """
         from scipy.sparse import csr_array
 
-        if isinstance(self.dispersal, tuple):  # the user wrote it out, its diagonal included
-            return csr_array(np.array(self.dispersal, dtype=float))
-        if isinstance(self.dispersal, Flights):
+        dispersal = self.dispersal if state is None else self.blocks[0].states[state].dispersal
+        if isinstance(dispersal, tuple):  # the user wrote it out, its diagonal included
+            return csr_array(np.array(dispersal, dtype=float))
+        if isinstance(dispersal, Flights):
             from pdcontrol.parcels.flights import cached_flight_chances
 
-            chances = cached_flight_chances(self.outline_texts, self.dispersal.flight_metres)
-            between_blocks = self.dispersal.hop_rate * chances
+            chances = cached_flight_chances(self.outline_texts, dispersal.flight_metres)
+            between_blocks = dispersal.hop_rate * chances
         else:
             neighbours_in_a_chain = np.eye(len(self.blocks), k=1) + np.eye(len(self.blocks), k=-1)
-            between_blocks = self.dispersal * neighbours_in_a_chain
+            between_blocks = dispersal * neighbours_in_a_chain
         # No insect is lost, so each column sums to zero. A flight that would end on no parcel does not take place.
         leaving = between_blocks.sum(axis=0)
         return csr_array(between_blocks - np.diag(leaving))
@@ -231,17 +255,22 @@ class StockModel(StockSettings):
         return tuple(block.outline for block in self.blocks if block.outline is not None)
 
 
-def _check_matrix(rates: tuple[tuple[float, ...], ...], blocks: int) -> None:
+def _check_matrix(key: str, rates: tuple[tuple[float, ...], ...], blocks: int) -> None:
     """Refuse a matrix of dispersal that has the wrong size, or a negative flow between two blocks."""
     if len(rates) != blocks or any(len(row) != blocks for row in rates):
-        raise ValueError(f"dispersal must have {blocks} rows of {blocks} rates, one for each block.")
+        raise ValueError(f"{key} must have {blocks} rows of {blocks} rates, one for each block.")
     for position, row in enumerate(rates):
         from_others = row[:position] + row[position + 1 :]
         if min(from_others, default=0) < 0:
-            raise ValueError("dispersal has a negative rate off its diagonal. Only the diagonal may be below 0.")
+            raise ValueError(f"{key} has a negative rate off its diagonal. Only the diagonal may be below 0.")
 
 
 # The model as a file would hold it
+
+_OPTIONS_IN_ENTRIES: tuple[tuple[str, type[Frozen], tuple[str, ...]], ...] = (
+    ("states", State, ("takes_land", "carried_by", "dispersal")),
+    ("controls", Control, ("always", "from_year")),
+)
 
 
 def stock_document(model: StockModel) -> dict[str, Any]:
@@ -250,8 +279,9 @@ def stock_document(model: StockModel) -> dict[str, Any]:
     keys["horizon"] = _finite_or_text(model.horizon)
     if model.reference_acres is not None:
         keys["acres"] = model.reference_acres
-    if not model.series:
-        del keys["series"]
+    for table in ("series", "shared_constraints"):
+        if not keys[table]:
+            del keys[table]
     keys["blocks"] = [_block_keys(block) for block in keys["blocks"]]
     if model.worlds:
         keys["worlds"] = []
@@ -262,10 +292,16 @@ def stock_document(model: StockModel) -> dict[str, Any]:
 
 
 def _block_keys(dumped: dict[str, Any]) -> dict[str, Any]:
-    """A block's keys, without empty tables, a subsidy of 0, or a carrying capacity that follows from its acres."""
+    """A block's keys, without empty tables, options that do nothing, or a capacity that follows from its acres."""
     keys = {name: value for name, value in dumped.items() if value != {}}
-    if keys["subsidy"] == 0:
-        del keys["subsidy"]
+    for name in ("subsidy", *OPTIONAL_KEYS):
+        if keys[name] == 0:
+            del keys[name]
+    for table, schema, options in _OPTIONS_IN_ENTRIES:
+        for entry in keys.get(table, {}).values():
+            for name in options:
+                if entry[name] == schema.model_fields[name].default:
+                    del entry[name]
     if "carrying_capacity_per_acre" in keys:
         del keys["carrying_capacity"]
     return keys

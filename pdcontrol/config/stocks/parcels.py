@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdcontrol.config.fields import checked
-from pdcontrol.config.stocks.blocks import BlockKeys
+from pdcontrol.config.stocks.blocks import OPTIONAL_KEYS, BlockKeys
 from pdcontrol.config.stocks.keys import path_in
 from pdcontrol.config.stocks.model import StockSettings
 from pdcontrol.errors import InputError, nearest, shown
@@ -154,6 +154,7 @@ def _acres_and_outlines(
 # Which column sets which key, and the values in it
 
 _STANDS_IN_FOR_NAME = ("parcel", "parcelname", "parcelid", "block", "apn", "id")
+_SET_BY_COLUMNS = ("parameters.", "states.", "controls.")
 _SHAPEFILE_HEADING = 10  # characters, beyond which a shapefile cuts a heading
 _NO_VALUE = ("", "null", "<null>", "n/a", "na", "nan", "none", "unknown", "-", "?")
 _CLOSE_SPELLING = 0.88
@@ -161,7 +162,7 @@ _CLOSE_SPELLING = 0.88
 
 def _column_keys(declared: Collection[str]) -> list[str]:
     """The keys that a column can set. `declared` holds the paths in the model's named tables."""
-    own = [path.removeprefix("parameters.") for path in declared if not path.startswith(("series.", "constraints."))]
+    own = [path.removeprefix("parameters.") for path in declared if path.startswith(_SET_BY_COLUMNS)]
     return [*BlockKeys.model_fields, *own]
 
 
@@ -186,8 +187,9 @@ def _matched_columns(layer: Layer, keys: Collection[str], mapped: Mapped) -> dic
     columns = {key: _mapped_column(layer, key, name) for key, name in mapped.items() if name is not None}
     free = [column for column in layer.columns if column not in columns.values()]
     open_keys = [key for key in keys if key not in mapped]
-    for key in open_keys:
-        namesakes = [column for column in free if _keys_meant_by(column, keys) == [key]]
+    # A map's own column headed "income" is hardly that key. A parameter of the same name is listed a second time.
+    for key in (key for key in open_keys if key not in OPTIONAL_KEYS or open_keys.count(key) > 1):
+        namesakes = [column for column in free if _keys_meant_by(column, dict.fromkeys(keys)) == [key]]
         if len(namesakes) > 1:
             raise InputError(
                 f"{layer.where}: the columns {shown(namesakes[0])} and {shown(namesakes[1].strip())} both give {key}. "

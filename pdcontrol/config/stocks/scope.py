@@ -1,13 +1,14 @@
 """Evaluating a block's formulas: at any instant, at the start, and over the years where they are known in advance."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.config.formulas import Formula, Quantity
+from pdcontrol.config.formulas import Formula, Inequality, Quantity
 from pdcontrol.config.stocks.blocks import StockBlock
 from pdcontrol.config.stocks.model import StockModel
 
@@ -62,7 +63,7 @@ def starting_scope(model: StockModel, block: StockBlock) -> Scope:
     given = idle_start(model, block)
     scope = Scope(block, given)
     # Each step below needs those before it, and the scope sees what is added to `given`.
-    given |= {name: scope.of(state.initial) for name, state in block.states.items()}
+    given |= {name: scope.of(state.initial) for name, state in block.states_in_force.items()}
     given["nonbearing"], given["bearing"] = starting_vines(scope)
     return scope
 
@@ -77,10 +78,11 @@ def starting_vines(scope: Scope) -> tuple[Any, Any]:
 
 
 def balanced_vines(scope: Scope) -> tuple[Any, Any]:
-    """The shares (nonbearing, bearing) in a full block where maturing vines just replace those that die."""
+    """The shares (nonbearing, bearing) where maturing vines just replace those that die, on all the free land."""
     dying = scope["death_rate"] + scope["damage_bearing"] * scope["vectors"]
     bearing = scope["maturation_rate"] / (scope["maturation_rate"] + dying)
-    return 1 - bearing, bearing
+    free_land = 1 - sum(scope[name] for name in scope.block.land_states)
+    return free_land * (1 - bearing), free_land * bearing
 
 
 # All the formulas of a block
@@ -101,13 +103,30 @@ _VINE_KEYS = (
 def formulas_of(block: StockBlock) -> list[tuple[str, Formula]]:
     """Each of a block's formulas, with the key that holds it."""
     found: list[tuple[str, Quantity]] = list(block.definitions.items())
-    for name, state in block.states.items():
+    for name, state in block.states_in_force.items():
         found += [(f"states.{name}.initial", state.initial), (f"states.{name}.rate", state.rate)]
     for name, control in block.controls.items():
         found.append((f"controls.{name}.cost", control.cost))
     for name, constraint in block.constraints.items():
         found += [(f"constraints.{name}", constraint.smaller), (f"constraints.{name}", constraint.larger)]
     return [(key, quantity) for key, quantity in found if isinstance(quantity, Formula)]
+
+
+def summands_of(model: StockModel) -> list[tuple[str, Formula]]:
+    """What stands within each total of the shared constraints, with the key that holds it. Each block has its own."""
+    constraints = model.shared_constraints.items()
+    return [(f"shared_constraints.{name}", summand) for name, each in constraints for _, summand in each.totals]
+
+
+def shared_sides(constraint: Inequality, blocks: Sequence[Scope]) -> tuple[Any, Any]:
+    """The smaller and the larger side of a shared constraint, given every block at one instant.
+
+    total(x) is the sum of acres × x. Whatever stands outside a total is the same in all blocks.
+    """
+    totals = {name: sum(each["acres"] * each.of(summand) for each in blocks) for name, summand in constraint.totals}
+    first = blocks[0]
+    whole = Scope(first.block, ChainMap(totals, first), first.functions)  # type: ignore[arg-type]
+    return whole.of(constraint.smaller), whole.of(constraint.larger)
 
 
 def formulas_in_use(block: StockBlock) -> list[tuple[str, Formula]]:

@@ -9,9 +9,9 @@ from typing import Any
 
 from pdcontrol.config.fields import Frozen, FrozenTable
 from pdcontrol.config.formulas import Formula, Inequality, Step
-from pdcontrol.config.stocks.blocks import Control, StockBlock
+from pdcontrol.config.stocks.blocks import MAX_HORIZON, Control, Flights, StockBlock
 from pdcontrol.config.stocks.layers import StockLayers
-from pdcontrol.config.stocks.model import MAX_HORIZON, Flights, Series, StockModel, World, stock_document
+from pdcontrol.config.stocks.model import Series, StockModel, World, stock_document
 from pdcontrol.config.stocks.scope import starting_scope
 from pdcontrol.errors import InputError, shown
 
@@ -51,8 +51,24 @@ def _structure(model: StockModel) -> dict[str, Any]:
         "which states, controls and constraints there are": model.state_names
         + model.control_names
         + model.constraint_names,
+        "which shared constraints there are": tuple(model.shared_constraints),
+        "which constraints are equalities": [each.is_equality for each in _constraints(model)],
+        "how a state moves, or whether it takes land": [
+            (state.takes_land, state.carried_by, type(state.dispersal))
+            for block in model.blocks
+            for state in block.states.values()
+        ],
+        "who may use a control, or from which year": [
+            (block.waits, [control.always for control in block.controls.values()]) for block in model.blocks
+        ],
         "which series there are, or their `between`": {name: each.between for name, each in model.series.items()},
     }
+
+
+def _constraints(model: StockModel) -> list[Inequality]:
+    """Those of every block, and the shared ones."""
+    own = [constraint for block in model.blocks for constraint in block.constraints.values()]
+    return [*own, *model.shared_constraints.values()]
 
 
 def mean_model(model: StockModel) -> StockModel:
@@ -66,6 +82,7 @@ def mean_model(model: StockModel) -> StockModel:
         "blocks": tuple(blocks),
         "discount_rate": _mean([each.discount_rate for each in models], weights),
         "series": _mean([each.series for each in models], weights),
+        "shared_constraints": _mean([each.shared_constraints for each in models], weights),
         "dispersal": _mean_dispersal(models, weights),
     }
     return models[0].model_copy(update=means)
@@ -115,7 +132,9 @@ def _mean(values: Sequence[Any], weights: Sequence[float]) -> Any:
         return first.model_copy(update=tightest | {"cost": _mean([each.cost for each in values], weights)})
     if isinstance(first, Inequality):
         smaller, larger = _mean([(each.smaller, each.larger) for each in values], weights)
-        return Inequality(f"{smaller} <= {larger}", smaller, larger)
+        totals = dict(total for each in values for total in each.totals)
+        text = f"{smaller} {'==' if first.is_equality else '<='} {larger}"
+        return Inequality(text, smaller, larger, first.is_equality, tuple(totals.items()))
     if isinstance(first, Frozen):
         return first.model_copy(update=_mean([dict(value) for value in values], weights))
     if any(isinstance(value, Formula) for value in values):

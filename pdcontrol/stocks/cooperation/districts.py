@@ -101,16 +101,15 @@ class Districts:
             if isinstance(answer, LeftOut):
                 self.left_out[district] = answer
                 unknown = np.full(len(self.owner_of_block), np.nan)
-                answer = Trial(unknown, unknown)
+                answer = Trial(unknown, unknown, unknown)
             self._known[district] = answer
 
     def values(self, district: District) -> Floats:
         """Each owner's dollars when this district stands, members and outsiders alike."""
-        trial = self._trial(district)
-        return self._by_owner(trial.payoffs + trial.subsidies)
+        return self._by_owner(self._trial(district).to_owners)
 
     def gain_for_all(self, district: District) -> float:
-        """The dollars that the district adds to all the land, without any subsidy."""
+        """The dollars that the district adds to all the land, as the planner counts them."""
         return float(self._trial(district).payoffs.sum() - self._trial(NOBODY).payoffs.sum())
 
     def gains_by_leaving(self, district: District) -> dict[int, float]:

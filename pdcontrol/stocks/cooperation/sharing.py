@@ -7,7 +7,7 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.games.sharing import bargain, shapley
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.stocks.equations import Party
-from pdcontrol.stocks.general.equilibria import planting_moves_insects
+from pdcontrol.stocks.general.equilibria import planters_affect_others
 from pdcontrol.stocks.outcome import Outcome
 from pdcontrol.stocks.parties import Solver
 from pdcontrol.stocks.scenarios import equilibrium
@@ -18,25 +18,27 @@ MAX_SHAPLEY_BLOCKS = 6  # up to 63 coalitions, each a solve
 def coalition_gain(solver: Solver, model: StockModel, untreated: Outcome) -> Callable[[tuple[int, ...]], float]:
     """The members' gain over no control, in dollars, when they treat jointly and nobody else treats.
 
-    Members are given by their positions among the model's owners. A subsidy is left out, as a transfer.
+    Members are given by their positions among the model's owners. They count as the planner does.
     """
     owners = list(model.owners)
     # One solve is enough if the outsiders' planting cannot matter to the members, and every year is solved.
-    needs_one_solve = untreated.model is model and not planting_moves_insects(model)
+    needs_one_solve = untreated.model is model and not (planters_affect_others(model) or model.shared_constraints)
 
     def gain(members: tuple[int, ...]) -> float:
         names = {owners[member] for member in members}
         blocks = [block for block in model.blocks if block.run_by in names]
         party = Party(tuple(block.name for block in blocks), treats=True, counts_subsidy=False)
         result = solver.best_plan(model, party, {}) if needs_one_solve else equilibrium(solver, model, [party])
-        return sum(block.acres * (result.npv[block.name] - untreated.npv[block.name]) for block in blocks)
+        gained = {name: result.npv[name] - untreated.npv[name] for name in party.blocks}
+        harm = {name: result.external_cost[name] - untreated.external_cost[name] for name in party.blocks}
+        return sum(block.acres * (gained[block.name] - harm[block.name]) for block in blocks)
 
     return gain
 
 
 @dataclass(frozen=True)
 class Settlement:
-    """A Nash bargain for the planner's outcome. Money is in dollars, and leaves out any subsidy.
+    """A Nash bargain for the planner's outcome. Money is in dollars, without any subsidy and less any external cost.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""The best flat subsidy, by a bracketing scan and Brent's method, and the equilibrium under the Pigouvian one.
+"""The best flat subsidy or tax, by a bracketing scan and Brent's method, and the equilibrium under the Pigouvian one.
 
 References
 ----------
@@ -23,9 +23,9 @@ from pdcontrol.stocks.scenarios import loss_percent
 from pdcontrol.stocks.valley.subsidies import SubsidyPaths
 
 _FIRST_SHARE = 0.4  # of a typical rate, at which the scan starts
-_MAX_RATES_SCANNED = 16
+_MAX_RATES_SCANNED = 15  # of each sign
 _RATE_ACCURACY = 1e-4  # relative
-_USUAL_TRIALS = 12
+_USUAL_TRIALS = 13
 _NO_BETTER = 0.02  # of the tolerance: a rate must beat a lower one by more than this
 _YEARS_COMPARED = 101
 
@@ -37,11 +37,11 @@ class FlatSubsidy:
     Attributes
     ----------
     rate
-        Dollars for each unit of treatment an acre, in place of the model's own subsidy.
+        Dollars for each unit of treatment an acre, in place of the model's own subsidy. Below zero it is a tax.
     loss_percent
         The share of the planner's value that is still lost.
     cost
-        To the payer, in present dollars.
+        To the payer, in present dollars. A tax has a cost below zero.
     """
 
     rate: float
@@ -90,7 +90,7 @@ def best_flat_subsidy(
         no_better /= _NO_BETTER
 
     def leave_out(rate: float, error: ComputationError) -> None:
-        left_out[rate] = LeftOut.of(f"a flat subsidy of ${rate:,.2f}", error)
+        left_out[rate] = LeftOut.of(f"a flat {'subsidy' if rate >= 0 else 'tax'} of ${abs(rate):,.2f}", error)
         tried.pop(rate, None)
 
     with progress("Flat subsidies", _USUAL_TRIALS) as advance:
@@ -106,11 +106,10 @@ def best_flat_subsidy(
                     advance()
             return float(planner.total - tried[rate].payoffs.sum()) if rate in tried else math.inf
 
-        highest = 0.0 if pigouvian is None else float(pigouvian.rates.max())
-        rates, best = _scan(loss, _typical_rate(trials.model, pigouvian), highest, no_better)
+        rates, best = _scan(loss, _typical_rate(trials.model, pigouvian), pigouvian, no_better)
         around = (rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)])
         with np.errstate(invalid="ignore"):  # a rate that was left out spoils a parabola, and a golden section follows
-            closer = minimize_scalar(loss, bounds=around, options={"xatol": _RATE_ACCURACY * around[1]})
+            closer = minimize_scalar(loss, bounds=around, options={"xatol": _RATE_ACCURACY * max(map(abs, around))})
         is_worth_paying = closer.fun < loss(0.0) - no_better
         chosen = float(closer.x) if is_worth_paying and closer.fun < loss(rates[best]) else rates[best]
 
@@ -126,33 +125,49 @@ def best_flat_subsidy(
     raise ComputationError(f"No equilibrium was found under any flat subsidy. {first.reason}", first.status)
 
 
-def _scan(loss: Callable[[float], float], typical: float, highest: float, no_better: float) -> tuple[list[float], int]:
-    """Rates that double until they are past the best one, and the position of the lowest that is as good as any.
+def _scan(
+    loss: Callable[[float], float], typical: float, pigouvian: SubsidyPaths | None, no_better: float
+) -> tuple[list[float], int]:
+    """Subsidies and taxes, in rising order, and the position of the smallest in size that is as good as any."""
+    rates = [0.0]
+    for sign in (1, -1):
+        furthest = 0.0 if pigouvian is None else float((sign * pigouvian.rates).max())
+        rates += _doubling(loss, sign * _FIRST_SHARE * typical, furthest, no_better)
+    rates.sort()
+    return rates, rates.index(_smallest_of_the_best(loss, rates, no_better))
 
-    The loss may dip twice, once for vineyards and once for habitat. So the scan goes on to the `highest` Pigouvian
-    rate, unless a rate has already done more harm than none.
+
+def _doubling(loss: Callable[[float], float], first: float, furthest: float, no_better: float) -> list[float]:
+    """Rates of one sign, which double until they are past the best of them.
+
+    The loss may dip twice, once for vineyards and once for habitat. So the scan goes on to the size of the `furthest`
+    Pigouvian rate, unless a rate has already done more harm than none.
     """
-    rates = [0.0, _FIRST_SHARE * typical]
+    rates = [first]
     while True:
-        least = min(loss(rate) for rate in rates)
-        best = next(position for position, rate in enumerate(rates) if loss(rate) <= least + no_better)
         does_harm = math.inf > loss(rates[-1]) > loss(0.0) + no_better
-        may_dip_again = rates[-1] < highest and not does_harm
-        is_past_the_best = best < len(rates) - 1 and not may_dip_again
+        may_dip_again = abs(rates[-1]) < furthest and not does_harm
+        is_past_the_best = _smallest_of_the_best(loss, [0.0, *rates], no_better) != rates[-1] and not may_dip_again
         if is_past_the_best or len(rates) == _MAX_RATES_SCANNED:
-            return rates, best
+            return rates
         rates.append(2 * rates[-1])
 
 
+def _smallest_of_the_best(loss: Callable[[float], float], rates: list[float], no_better: float) -> float:
+    """The rate nearest to zero among those whose loss cannot be told from the least."""
+    least = min(map(loss, rates))
+    return min((rate for rate in rates if loss(rate) <= least + no_better), key=abs)
+
+
 def _typical_rate(model: StockModel, pigouvian: SubsidyPaths | None) -> float:
-    """Where to start looking: the mean Pigouvian rate or, failing that, the cost of a unit of treatment."""
+    """Where to start looking: the size of the mean Pigouvian rate or, failing that, the cost of a unit of treatment."""
     starts = [starting_scope(model, block) for block in model.blocks]
     unit_cost = np.mean([abs(start["treatment_cost"]) + abs(start["treatment_cost_quadratic"]) for start in starts])
     if pigouvian is not None:
         years = np.linspace(0, last_reported_year(model), _YEARS_COMPARED)
         mean_rate = np.average(pigouvian(years).mean(axis=0), weights=np.exp(-model.discount_rate * years))
-        if mean_rate > _RATE_ACCURACY * unit_cost:
-            return float(mean_rate)
+        if abs(mean_rate) > _RATE_ACCURACY * unit_cost:
+            return float(abs(mean_rate))
     return float(unit_cost) or 1.0
 
 

@@ -16,7 +16,7 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, unless_it_fails
 from pdcontrol.stocks.equations import Party
 from pdcontrol.stocks.outcome import Outcome
-from pdcontrol.stocks.parties import Solver
+from pdcontrol.stocks.parties import Solver, beyond_the_valley_solver
 from pdcontrol.stocks.scenarios import NASH, PLANNER, equilibrium, solve_scenario, treaters_of
 from pdcontrol.stocks.valley.deviations import DeviationSearch, may_have_a_rival
 from pdcontrol.stocks.valley.fixed_point import Budget, fixed_point
@@ -32,15 +32,22 @@ _TIGHTER_FOR_RATES = 0.05  # the loss is flat about the best rate, so finding th
 class Trial:
     """What an equilibrium gives each block, in present dollars."""
 
-    payoffs: Floats  # without any subsidy
+    payoffs: Floats  # without any subsidy, and less any external cost
     subsidies: Floats
+    external_costs: Floats
     cut_short: bool = False  # whether the time limit ended its search for rivals
 
     @classmethod
     def of(cls, outcome: Outcome) -> "Trial":
         """The money of a solved scenario."""
         subsidies = [block.acres * outcome.subsidy_received[block.name] for block in outcome.model.blocks]
-        return cls(np.array(outcome.payoffs), np.array(subsidies), outcome.cut_short)
+        external_costs = [block.acres * outcome.external_cost[block.name] for block in outcome.model.blocks]
+        return cls(np.array(outcome.payoffs), np.array(subsidies), np.array(external_costs), outcome.cut_short)
+
+    @property
+    def to_owners(self) -> Floats:
+        """What each block is worth to its owner, who gets the subsidy and does not bear the external cost."""
+        return self.payoffs + self.subsidies + self.external_costs
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,12 @@ class NearbyStarts:
     @classmethod
     def of(cls, planner: Outcome, nash: Outcome, settings: Settings) -> "NearbyStarts | None":
         """None if that solver cannot take the model."""
-        if planner.model.worlds or planner.is_continued or nash.is_continued or planner.model != nash.model:
+        if (
+            beyond_the_valley_solver(planner.model)
+            or planner.is_continued
+            or nash.is_continued
+            or planner.model != nash.model
+        ):
             return None
         with unless_it_fails():
             together = reproduced(planner, treaters_of(planner.model, PLANNER), settings)
@@ -164,5 +176,7 @@ def _without_rivals(game: Game, start: Iterate, settings: Settings) -> Trial | N
         ):
             return None
         worth = iterate.worth(game)
-        return Trial(game.blocks.acres * worth.npv, game.blocks.acres * (worth.own - worth.npv), search.cut_short)
+        acres = game.blocks.acres
+        subsidies = worth.own - worth.npv
+        return Trial(acres * (worth.npv - worth.external), acres * subsidies, acres * worth.external, search.cut_short)
     return None

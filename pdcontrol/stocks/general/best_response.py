@@ -4,7 +4,6 @@ import time
 from collections import OrderedDict, deque
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import unless_it_fails
 from pdcontrol.stocks.equations import Party, idle_controls
 from pdcontrol.stocks.general import starts
-from pdcontrol.stocks.general.formulation import party_model
+from pdcontrol.stocks.general.formulation import joint_model
 from pdcontrol.stocks.general.layouts import Layout, parameter_values
 from pdcontrol.stocks.general.meshes import first_mesh
 from pdcontrol.stocks.general.plans import Neighbour, Plan
@@ -30,16 +29,19 @@ _HOPEFUL_ITERATIONS = 60
 _TINY = 1e-300
 _TREATMENT_KEYS = ("kill_rate", "treatment_cost", "treatment_cost_quadratic")
 
-_PROBLEMS: OrderedDict[Layout, Problem] = OrderedDict()
+_Layouts = tuple[Layout, ...]
+"""The parties of one problem: as a rule one, but under a shared constraint all."""
+
+_PROBLEMS: OrderedDict[_Layouts, Problem] = OrderedDict()
 
 
-def problem_for(model: StockModel, layout: Layout) -> Problem:
-    """The compiled problem, which is built once for each layout."""
-    problem = _PROBLEMS.pop(layout, None)
+def _problem_for(model: StockModel, layouts: _Layouts) -> Problem:
+    """The compiled problem, which is built once for these layouts."""
+    problem = _PROBLEMS.pop(layouts, None)
     if problem is None:
-        given = [layout.key(*path) for path in layout.given]
-        problem = Problem(party_model(model, layout.party), given=given)
-    _PROBLEMS[layout] = problem
+        given = [layout.key(*path) for layout in layouts for path in layout.given]
+        problem = Problem(joint_model(model, layouts), given=given)
+    _PROBLEMS[layouts] = problem
     if len(_PROBLEMS) > _MAX_PROBLEMS:
         _PROBLEMS.popitem(last=False)
     return problem
@@ -47,9 +49,9 @@ def problem_for(model: StockModel, layout: Layout) -> Problem:
 
 @dataclass(frozen=True, eq=False)
 class _Memory:
-    """A plan, and the inputs that it answers."""
+    """A problem's plans, and the inputs that they answer."""
 
-    plan: Plan
+    plans: Sequence[Plan]
     parameters: Floats
     against: Mapping[str, Hashable]  # the identities of the neighbours' plans
     searched: bool  # whether rival optima were looked for
@@ -69,7 +71,7 @@ class BestResponses:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.solves = 0
-        self._memories: dict[Layout, deque[_Memory]] = {}
+        self._memories: dict[_Layouts, deque[_Memory]] = {}
 
     def best_plan(
         self,
@@ -84,34 +86,57 @@ class BestResponses:
 
         The solve starts from the plan `near`, which may be a larger party's. `search` then looks for rival optima.
         """
-        layout = Layout.of(model, party)
-        others = {block: others[block] for _, block, _ in layout.given if block in others}
-        parameters = _parameters(model, layout, others)
+        return self._best_plans(model, (Layout.of(model, party),), others, search, near)[0]
+
+    def joint_responses(
+        self,
+        model: StockModel,
+        parties: Sequence[Party],
+        earlier: Mapping[str, Plan],
+        *,
+        search: bool,
+    ) -> Sequence[Plan]:
+        """Each party's response to the others' `earlier` plans, such that together they keep the shared constraints.
+
+        The sum of the parties' values is maximised, so each constraint has one multiplier, and all face that price.
+        """
+        layouts = tuple(Layout.of(model, party, seat) for seat, party in enumerate(parties))
+        near = next((plan for plan in earlier.values() if plan.layout in layouts), None)
+        return self._best_plans(model, layouts, earlier, search, near)
+
+    def _best_plans(
+        self, model: StockModel, layouts: _Layouts, others: Mapping[str, Neighbour], search: bool, near: Plan | None
+    ) -> Sequence[Plan]:
+        others = {block: others[block] for each in layouts for _, block, _ in each.given if block in others}
+        parameters = _parameters(model, layouts, others)
         numbers = np.array(list(parameters.values()))
         against = {block: getattr(plan, "identity", object()) for block, plan in others.items()}
 
-        memories = self._memories.setdefault(layout, deque(maxlen=_MAX_REMEMBERED))
+        memories = self._memories.setdefault(layouts, deque(maxlen=_MAX_REMEMBERED))
         closest, is_the_same = _closest(memories, numbers, against)
         if closest and is_the_same and (closest.searched or not search):
-            return closest.plan
+            return closest.plans
 
-        attempt = _Attempt(self, model, layout, parameters, others)
-        plan = attempt.best(near or (closest.plan if closest else None), search=search)
-        memories.append(_Memory(plan, numbers, against, search and not plan.solution.cut_short))
-        return plan
+        attempt = _Attempt(self, model, layouts, parameters, others)
+        plans = attempt.best(near or (closest.plans[0] if closest else None), search=search)
+        memories.append(_Memory(plans, numbers, against, search and not plans[0].solution.cut_short))
+        return plans
 
 
-def _parameters(model: StockModel, layout: Layout, others: Mapping[str, Neighbour]) -> dict[Key, float]:
+def _parameters(model: StockModel, layouts: _Layouts, others: Mapping[str, Neighbour]) -> dict[Key, float]:
     """The values of the problem's Params.
 
     Treatment's own numbers are zeroed where nobody treats, so that a sweep over them can reuse the plan.
     """
-    values = dict(parameter_values(model))
-    for world, block, role in layout.each_role():
-        if role.shape.example.is_plain and block not in layout.treated and block not in others:
-            for key in _TREATMENT_KEYS:
-                values[layout.key(world, block, key)] = 0.0
-    return {key: values[key] for key in problem_for(model, layout).parameters if key in values}
+    values: dict[Key, float] = {}
+    for layout in layouts:
+        values |= parameter_values(model, layout.seat)
+        for world, block, role in layout.each_role():
+            is_plain = role.shape.example.is_plain and not model.shared_constraints
+            if is_plain and block not in layout.treated and block not in others:
+                for key in _TREATMENT_KEYS:
+                    values[layout.key(world, block, key)] = 0.0
+    return {key: values[key] for key in _problem_for(model, layouts).parameters if key in values}
 
 
 def _closest(
@@ -140,34 +165,37 @@ def _path_of(neighbour: Neighbour, world: int, block: str, control: str) -> Path
 
 
 class _Attempt:
-    """The solves that go into one plan."""
+    """The solves that go into one problem's plans."""
 
     def __init__(
         self,
         solver: BestResponses,
         model: StockModel,
-        layout: Layout,
+        layouts: _Layouts,
         parameters: dict[Key, float],
         others: Mapping[str, Neighbour],
     ) -> None:
         self._solver = solver
         self._model = model
-        self._layout = layout
+        self._layouts = layouts
         self._parameters = parameters
-        self._imposed_plans = {block: plan for block, plan in others.items() if block in layout.party.blocks}
+        # A lone party may be given the treatment of its own blocks. Among several, those are just its earlier plans.
+        own_blocks = layouts[0].party.blocks if len(layouts) == 1 else ()
+        self._imposed_plans = {block: plan for block, plan in others.items() if block in own_blocks}
         self._given: dict[Key, Path] = {}
-        for world, block, control in layout.given:
-            if block in others:
-                path = _path_of(others[block], world, block, control)
-            else:
-                path = idle_controls(layout.roles[world][block].shape.example)[control]
-            self._given[layout.key(world, block, control)] = path
+        for layout in layouts:
+            for world, block, control in layout.given:
+                if block in (self._imposed_plans if block in layout.party.blocks else others):
+                    path = _path_of(others[block], world, block, control)
+                else:
+                    path = idle_controls(layout.roles[world][block].shape.example)[control]
+                self._given[layout.key(world, block, control)] = path
         # A neighbour's treatment is a polynomial on each of its elements, so its edges must be ours too.
         self._edges = [edge for plan in others.values() for edge in plan.edges]
-        self._problem = problem_for(model, layout)
+        self._problem = _problem_for(model, layouts)
         self._started = time.monotonic()
 
-    def best(self, near: Plan | None, *, search: bool) -> Plan:
+    def best(self, near: Plan | None, *, search: bool) -> list[Plan]:
         """A first optimum and, with `search` or if there is none, the best that the rival starts lead to."""
         self._solver.solves += 1
         found = self._first(near)
@@ -177,13 +205,16 @@ class _Attempt:
             search = search and found is None
         if found is None:  # all that the engine can try
             found = self._solve(first_mesh(self._model), persist=True, guess=self._plain_guess)
-        if search and starts.can_have_rivals(self._layout):
+        if search and any(map(starts.can_have_rivals, self._layouts)):
             found = self._searched([found])
-        return self._accurate_in_each_block(Plan(self._model, self._layout, found, self._imposed_plans))
+        return self._accurate_in_each_block(found)
+
+    def _plans_in(self, solution: Solution) -> list[Plan]:
+        return [Plan(self._model, layout, solution, self._imposed_plans) for layout in self._layouts]
 
     @property
     def _plain_guess(self) -> dict[Key, Path]:
-        return starts.plain_guess(self._model, self._layout)
+        return {key: path for each in self._layouts for key, path in starts.plain_guess(self._model, each).items()}
 
     def _settings(self, tolerance: float | None = None, *, persist: bool = False) -> Settings:
         """Only with `persist` does the engine try its own fallbacks, and IPOPT go on for long. Both fail slowly."""
@@ -207,7 +238,7 @@ class _Attempt:
         mesh = first_mesh(self._model)
         if near is not None:
             with unless_it_fails():
-                if near.layout != self._layout:
+                if near.layout not in self._layouts:
                     return self._solve(mesh, guess=paths_of(near.solution.trajectory), newton_first=True)
                 # The earlier mesh, with the edges that this model's own seasons and pulses need.
                 return self._solve(near.solution.mesh.including(mesh.edges), start=near.solution)
@@ -218,7 +249,9 @@ class _Attempt:
     def _searched(self, known: Sequence[Solution]) -> Solution:
         return self._problem.search(
             self._settings(persist=True),
-            partial(starts.rival_starts, self._model, self._layout),
+            lambda search: (
+                start for each in self._layouts for start in starts.rival_starts(self._model, each, search)
+            ),
             known,
             parameters=self._parameters,
             given=self._given,
@@ -226,19 +259,17 @@ class _Attempt:
             edges=self._edges,
         )
 
-    def _accurate_in_each_block(self, plan: Plan) -> Plan:
-        """The tolerance is on the party's total. Tighten it where one vineyard is a small part of that."""
-        blocks = [plan.block(name) for name in self._layout.party.blocks]
-        values = np.abs([block.acres * plan.npv[block.name] for block in blocks if not block.is_habitat])
+    def _accurate_in_each_block(self, rough: Solution) -> list[Plan]:
+        """The tolerance is on the problem's total. Tighten it where one vineyard is a small part of that."""
+        plans = self._plans_in(rough)
+        blocks = [(plan.block(name), npv) for plan in plans for name, npv in plan.npv.items()]
+        values = np.abs([block.acres * npv for block, npv in blocks if not block.is_habitat])
         if len(values) <= 1:
-            return plan
+            return plans
         least_share = float(values.min() / (values.mean() + _TINY))
         if least_share > _SMALL_SHARE:
-            return plan
+            return plans
         tolerance = max(self._solver.settings.tolerance * max(least_share, 0.01), _TIGHTEST)
-        rough = plan.solution
         self._started = time.monotonic()  # the search may have used up the time
         fine = self._solve(rough.mesh, tolerance, persist=True, start=rough)
-        return replace(
-            plan, solution=replace(fine, rivals=rough.rivals, starts=rough.starts, cut_short=rough.cut_short)
-        )
+        return self._plans_in(replace(fine, rivals=rough.rivals, starts=rough.starts, cut_short=rough.cut_short))

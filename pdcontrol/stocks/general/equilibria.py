@@ -3,10 +3,14 @@
 A fixed point is an open-loop Nash equilibrium only if each response is the best of all, so the first and the last round
 search for rival optima. There may be several equilibria, so the iteration is run from more than one start.
 
+Under a shared constraint the parties respond all at once, in one problem that holds the constraint. A fixed point is
+then Rosen's normalised equilibrium, or variational equilibrium: the one in which all face the same price.
+
 References
 ----------
 Dockner, Jørgensen, Long and Sorger (2000), Differential Games in Economics and Management Science, Cambridge
 University Press.
+Rosen (1965), Econometrica 33(3), 520-534.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,7 +24,7 @@ from pdcontrol.arrays import Floats
 from pdcontrol.collocation import Accuracy, Mesh
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, unless_it_fails
-from pdcontrol.stocks.equations import Party
+from pdcontrol.stocks.equations import Party, unconditional_controls
 from pdcontrol.stocks.general.best_response import BestResponses
 from pdcontrol.stocks.general.plans import Plan, price_of_a_first_insect
 from pdcontrol.stocks.outcome import GENERAL, LimitMultipliers, Outcome, planters
@@ -53,12 +57,15 @@ class Equilibrium(Outcome):
         """The outcome in which each block follows its plan."""
         npv = {block: plans[block].npv[block] for block in model.names}
         subsidy_received = {block: plans[block].subsidy_received[block] for block in model.names}
+        external_cost = {block: plans[block].external_cost[block] for block in model.names}
         checks = [plan.solution.accuracy for plan in plans.values()]
         worst = {field.name: max(getattr(check, field.name) for check in checks) for field in fields(Accuracy)}
-        solutions = [plan.solution for plan in dict.fromkeys(plans.values())]
+        solutions = {id(plan.solution): plan.solution for plan in plans.values()}.values()
         starts = sum(solution.starts for solution in solutions)
         cut_short = any(solution.cut_short for solution in solutions)
-        return cls(model, npv, subsidy_received, Accuracy(**worst), plans, starts=starts, cut_short=cut_short)
+        return cls(
+            model, npv, subsidy_received, external_cost, Accuracy(**worst), plans, starts=starts, cut_short=cut_short
+        )
 
     @property
     def edges(self) -> tuple[float, ...]:
@@ -88,13 +95,20 @@ class Equilibrium(Outcome):
         """See `Outcome.limit_multipliers`."""
         return self.plans[block].limit_multipliers(block, world)
 
+    def shared_multipliers(self, world: int = 0) -> dict[str, Floats]:
+        """See `Outcome.shared_multipliers`."""
+        return self.plans[self.model.names[0]].shared_multipliers(world)
+
 
 def party_by_party(solver: BestResponses, model: StockModel, treaters: Sequence[Party]) -> Equilibrium:
     """The open-loop equilibrium among the treating parties, and the others' best planting beside it."""
     players = list(treaters)
     followers = planters(model, treaters)
-    if planting_moves_insects(model):  # then nobody merely follows
+    if planters_affect_others(model):  # then nobody merely follows
         players += followers
+        followers = []
+    elif model.shared_constraints and followers:  # only the price joins them, so they choose as one owner would
+        players.append(Party(tuple(block for party in followers for block in party.blocks), treats=False))
         followers = []
 
     def outcome_of(players_plans: Plans) -> Equilibrium:
@@ -123,9 +137,10 @@ def party_by_party(solver: BestResponses, model: StockModel, treaters: Sequence[
     return replace(outcome, rivals=tuple(rivals))
 
 
-def planting_moves_insects(model: StockModel) -> bool:
-    """Whether some formula makes the insects depend on the vines."""
-    return any("planting" in block.behind_insects for world in shape_of(model).worlds for block in world.blocks)
+def planters_affect_others(model: StockModel) -> bool:
+    """Whether planting, or a control that is always set, reaches other blocks through the insects or another state."""
+    shapes = [block for world in shape_of(model).worlds for block in world.blocks]
+    return any(shape.felt_by_neighbours.intersection(unconditional_controls(shape.example)) for shape in shapes)
 
 
 def _attempts(
@@ -148,6 +163,8 @@ def _attempts(
     yield partial(iterated, {}, parties)
     if all(party.treats for party in parties):
         yield from_the_planners_plan
+    if model.shared_constraints:  # nobody moves first
+        return
     # Where a response has rivals, whoever moves first may leave the work to the others.
     has_rivals = any(each.plans[party.blocks[0]].solution.rivals for each in found for party in parties)
     if has_rivals or len(found) != 1 or solver.settings.search_width > 1:
@@ -174,10 +191,7 @@ def _best_responses(
     search = not first_plans
     searches = 0
     while len(earlier_npvs) < _MAX_ROUNDS and searches <= _MAX_SEARCHED_ROUNDS:
-        for party in parties:
-            others = {block: plan for block, plan in plans.items() if block not in party.blocks}
-            response = solver.best_plan(model, party, others, search=search, near=plans.get(party.blocks[0]))
-            plans |= dict.fromkeys(party.blocks, response)
+        plans = _after_a_round(solver, model, parties, plans, search)
         searches += search
         npv = np.array([plans[block].npv[block] for block in blocks])
         allowed = _allowed_changes(solver, {block: plans[block] for block in blocks}, npv)
@@ -200,6 +214,21 @@ def _best_responses(
         "every start that was tried. There may be none. Leave that scenario out.",
         "no-equilibrium",
     )
+
+
+def _after_a_round(
+    solver: BestResponses, model: StockModel, parties: Sequence[Party], earlier: Plans, search: bool
+) -> dict[str, Plan]:
+    """The plans after every party has responded once."""
+    if model.shared_constraints:
+        responses = solver.joint_responses(model, parties, earlier, search=search)
+        return {block: plan for plan in responses for block in plan.layout.party.blocks}
+    plans = dict(earlier)
+    for party in parties:
+        others = {block: plan for block, plan in plans.items() if block not in party.blocks}
+        response = solver.best_plan(model, party, others, search=search, near=plans.get(party.blocks[0]))
+        plans |= dict.fromkeys(party.blocks, response)
+    return plans
 
 
 def _allowed_changes(solver: BestResponses, plans: Mapping[str, Plan], npv: Floats) -> Floats:

@@ -12,7 +12,7 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.stocks.equations import LAND, Party, control_range
 from pdcontrol.stocks.instants import probabilities, worlds_of
 from pdcontrol.stocks.landscape import dispersal_matrix, vector_offsets
-from pdcontrol.stocks.shapes import SYMBOLS, BlockShape, Shape, adjustable_numbers, initial_key, shape_of
+from pdcontrol.stocks.shapes import SYMBOLS, BlockShape, Shape, adjustable_numbers, initial_key, shape_of, state_flows
 
 _VARIABLE_SYMBOLS = {"vectors": "n", "nonbearing": "a", "bearing": "b", "treatment": "S", "planting": "I", LAND: "land"}
 _OTHER_COMPONENTS = (
@@ -32,19 +32,24 @@ class Role:
     chosen: tuple[str, ...]  # the controls that the party sets
     given: tuple[str, ...]  # the controls that are someone else's to set, or nobody's
     imposed: tuple[str, ...]  # the limits that the party can affect, and so must keep
+    moved: frozenset[str] = frozenset()  # the states and controls that it can affect
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A party in a model of some shape. Each layout is compiled once."""
+    """A party in a model of some shape. Each layout is compiled once.
+
+    Parties under a shared constraint are solved in one problem, in which each has a `seat` and a copy of the landscape.
+    """
 
     shape: Shape
     party: Party
+    seat: int | None = None
 
     @classmethod
-    def of(cls, model: StockModel, party: Party) -> "Layout":
+    def of(cls, model: StockModel, party: Party, seat: int | None = None) -> "Layout":
         """The party's layout in a model whose horizon is finite."""
-        return _layout(shape_of(model), party)
+        return _layout(shape_of(model), party, seat)
 
     @cached_property
     def roles(self) -> tuple[dict[str, Role], ...]:
@@ -68,7 +73,7 @@ class Layout:
         position = self.shape.names.index(name)
         for world in self.shape.worlds:
             block = world.blocks[position].example
-            has_a_use = name in world.infested or not block.is_plain or block.subsidy != 0
+            has_a_use = name in world.infested or not block.is_plain or block.subsidy != 0 or world.shared_constraints
             if has_a_use and block.max_treatment != 0:
                 return True
         return False
@@ -79,7 +84,7 @@ class Layout:
         if control == "treatment":
             return block in self.treated
         least, most = control_range(shape.example, control)
-        return self.party.treats and least < most
+        return self.party.may_set(shape.example, control) and least < most
 
     def _roles_in(self, world: int) -> dict[str, Role]:
         infested = self.shape.worlds[world].infested
@@ -87,12 +92,12 @@ class Layout:
         chosen = {}
         for block in self.party.blocks:
             chosen[block] = tuple(name for name in shapes[block].controls if self._chooses(block, shapes[block], name))
-        moves_insects = any(shapes[block].behind_insects.intersection(chosen[block]) for block in chosen)
+        reaches_others = any(shapes[block].felt_by_neighbours.intersection(chosen[block]) for block in chosen)
 
         roles = {}
         for block, shape in shapes.items():
             if block in chosen:
-                roles[block] = _own_role(shape, chosen[block], block in infested, moves_insects)
+                roles[block] = _own_role(shape, chosen[block], block in infested, reaches_others)
             else:
                 roles[block] = _neighbours_role(shape, block in infested)
         return roles
@@ -124,11 +129,25 @@ class Layout:
 
     def in_world(self, world: int, component: str) -> str:
         """The full name of one of a world's components."""
-        return f"world[{world + 1}].{component}" if self.shape.has_worlds else component
+        return f"world[{self.block_number(world)}].{component}" if self.has_blocks else component
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether the problem has several copies of the landscape, each in a Block."""
+        return self.shape.has_worlds or self.seat is not None
+
+    def block_number(self, world: int) -> int:
+        """The index of the Block that holds the party's copy of a world."""
+        return (self.seat or 0) * len(self.shape.worlds) + world + 1
+
+    @property
+    def own_set(self) -> str:
+        """The name of the Set of the party's blocks."""
+        return "own" if self.seat is None else f"Own_{self.seat + 1}"
 
     def integral(self, world: int, name: str) -> str:
         """The name of one of a world's Integrals. Pyomo wants them beside the time, and not in the world's Block."""
-        return f"{name.capitalize()}_{world + 1}" if self.shape.has_worlds else name
+        return f"{name.capitalize()}_{self.block_number(world)}" if self.has_blocks else name
 
     def key(self, world: int, block: str, name: str) -> Key:
         """What the engine calls a block's variable, number or limit."""
@@ -136,19 +155,24 @@ class Layout:
 
 
 @lru_cache(maxsize=256)
-def _layout(shape: Shape, party: Party) -> Layout:
+def _layout(shape: Shape, party: Party, seat: int | None) -> Layout:
     """One object for each layout, so that its roles are worked out once."""
-    subsidies = [block.example.subsidy for world in shape.worlds for block in world.blocks]
-    if all(subsidy == 0 for subsidy in subsidies):  # then the planner is like any owner of all the blocks
+    blocks = [block.example for world in shape.worlds for block in world.blocks]
+    if all(block.subsidy == block.external_cost == 0 for block in blocks):  # then the planner is like any owner
         party = replace(party, counts_subsidy=True)
-    return Layout(shape, party)
+    return Layout(shape, party, seat)
 
 
-def _own_role(shape: BlockShape, chosen: tuple[str, ...], infested: bool, party_moves_insects: bool) -> Role:
+def shared_component(name: str, world: int) -> str:
+    """The name in Pyomo of a shared constraint in one world."""
+    return f"Shared_{name}_{world + 1}"
+
+
+def _own_role(shape: BlockShape, chosen: tuple[str, ...], infested: bool, party_reaches_others: bool) -> Role:
     """The party follows every state of its own blocks, except those that stay at zero."""
     absent = shape.stuck if infested else ("vectors", *shape.stuck)
     states = tuple(name for name in shape.states if name not in absent)
-    causes = (*chosen, "vectors") if infested and party_moves_insects else chosen
+    causes = (*chosen, *shape.travelling(infested=infested)) if party_reaches_others else chosen
     moved = shape.moved_by(causes).intersection([*states, *chosen])
     limits = [name for name in shape.reads if name not in shape.states]
     return Role(
@@ -157,21 +181,24 @@ def _own_role(shape: BlockShape, chosen: tuple[str, ...], infested: bool, party_
         chosen,
         given=tuple(name for name in shape.controls if name not in chosen),
         imposed=tuple(name for name in limits if shape.reads[name] & moved),
+        moved=moved,
     )
 
 
 def _neighbours_role(shape: BlockShape, infested: bool) -> Role:
-    """Of another's block, only the insects matter, and whatever they depend on."""
-    needed = shape.behind_insects if infested else frozenset()
+    """Of another's block, only the insects and the other states that travel matter, and whatever they depend on."""
+    needed = shape.behind(shape.travelling(infested=infested))
+    if not infested:
+        needed -= {"vectors"}
     states = tuple(name for name in shape.states if name in needed and name not in shape.stuck)
     given = tuple(name for name in shape.controls if name in needed)
     return Role(shape, states, chosen=(), given=given, imposed=())
 
 
 @lru_cache(maxsize=32)
-def parameter_values(model: StockModel) -> dict[Key, float]:
-    """The value of every Param, for any party. The dict is shared, so copy it before changing it."""
-    layout = Layout.of(model, Party(model.names, treats=True))
+def parameter_values(model: StockModel, seat: int | None = None) -> dict[Key, float]:
+    """The value of every Param, for any party in this seat. The dict is shared, so copy it before changing it."""
+    layout = Layout.of(model, Party(model.names, treats=True), seat)
     names = model.names
     values: dict[Key, float] = {}
     for k, (world, probability) in enumerate(zip(worlds_of(model), probabilities(model), strict=True)):
@@ -184,4 +211,6 @@ def parameter_values(model: StockModel) -> dict[Key, float]:
         delta = dispersal_matrix(world)
         for into, origin in np.argwhere(delta).tolist():
             values[layout.in_world(k, "delta"), names[into], names[origin]] = float(delta[into, origin])
+        for link, rate in state_flows(world).items():
+            values[layout.in_world(k, "Dispersal"), *link] = rate
     return values

@@ -57,8 +57,9 @@ def _formulas_in_time(model: StockModel, years: Floats) -> Floats:
         for block in world.blocks:
             at_work = starting_levels(world, block) | {"treatment": 1.0, "planting": 0.05}
             at_work |= {name: (control.min + control.max) / 2 for name, control in block.controls.items()}
+            at_work |= {name: 1.0 for each in world.shared_constraints.values() for name, _ in each.totals}
             scope = scope_at(world, block, years, at_work)
-            for quantity in quantities(block):
+            for quantity in quantities(world, block):
                 if "t" in block.depends_on(quantity):
                     with np.errstate(all="ignore"):
                         signal = np.nan_to_num(scope.of(quantity), posinf=0.0, neginf=0.0)

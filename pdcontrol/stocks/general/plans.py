@@ -15,9 +15,9 @@ from pdcontrol.arrays import Floats
 from pdcontrol.collocation import Key, Solution
 from pdcontrol.collocation.solution import solvers_multipliers
 from pdcontrol.config.stocks import StockBlock, StockModel
-from pdcontrol.stocks.derivatives import PROFIT, SUBSIDY, Derivatives
-from pdcontrol.stocks.equations import idle_controls
-from pdcontrol.stocks.general.layouts import Layout
+from pdcontrol.stocks.derivatives import Derivatives, counted_by
+from pdcontrol.stocks.equations import idle_controls, is_equality
+from pdcontrol.stocks.general.layouts import Layout, shared_component
 from pdcontrol.stocks.instants import present_salvage, probabilities, starting_levels, worlds_of
 from pdcontrol.stocks.landscape import ever_infested, share_flows
 from pdcontrol.stocks.outcome import LEVELS, LimitMultipliers, level_names
@@ -83,6 +83,11 @@ class Plan:
         """Present dollars an acre for each of the party's blocks."""
         return {block: self._expected("subsidies", block) for block in self.layout.party.blocks}
 
+    @cached_property
+    def external_cost(self) -> dict[str, float]:
+        """Present dollars an acre for each of the party's blocks."""
+        return {block: self._expected("External_costs", block) for block in self.layout.party.blocks}
+
     def salvage(self, year: float) -> dict[str, float]:
         """What the last states are expected to be worth, in present dollars an acre, if they are sold in `year`."""
         values = self.solution.values(self.model.horizon)
@@ -110,6 +115,8 @@ class Plan:
                 found[name] = imposed[name]
             else:
                 found[name] = np.full(len(years), idle.get(name, 0.0))
+        for name, first_year in role.shape.example.waits.items():
+            found[name] = np.where(years < first_year, idle[name], found[name])
         return found
 
     def to_current_dollars(self, block: str, years: Floats, world: int) -> Floats:
@@ -137,6 +144,14 @@ class Plan:
         path, lower, upper = self._multipliers
         return LimitMultipliers(by_name(path, role.imposed), by_name(lower, role.chosen), by_name(upper, role.chosen))
 
+    def shared_multipliers(self, world: int = 0) -> dict[str, Floats]:
+        """See `Outcome.shared_multipliers`."""
+        discount_rate = worlds_of(self.model)[world].discount_rate
+        to_current = np.exp(discount_rate * self.solution.mesh.nodes) / probabilities(self.model)[world]
+        path, _, _ = self._multipliers
+        keys = {name: shared_component(name, world) for name in self.model.shared_constraints}
+        return {name: path[key] * to_current for name, key in keys.items() if key in path}
+
     @cached_property
     def _multipliers(self) -> tuple[dict[Key, Floats], ...]:
         return solvers_multipliers(self.solution)
@@ -151,15 +166,14 @@ class Plan:
         costates = self.costates(block, years, world)
         limit_multipliers = self.limit_multipliers(block, world).limits
         mesh = self.solution.mesh
-        gain = by_insects[:, PROFIT].copy()
-        if self.layout.party.counts_subsidy:
-            gain += by_insects[:, SUBSIDY]
+        gain = counted_by(self.layout.party, by_insects)
         for name, slope in zip(derivatives.states, by_insects[:, derivatives.rate_rows].T, strict=True):
             if name != "vectors":
                 gain += costates[name] * slope
         for name, slope in zip(derivatives.limits, by_insects[:, derivatives.limit_rows].T, strict=True):
             if name in limit_multipliers:
-                gain -= mesh.evaluate(limit_multipliers[name].reshape(len(mesh), -1, 1), years)[:, 0].clip(0) * slope
+                price = mesh.evaluate(limit_multipliers[name].reshape(len(mesh), -1, 1), years)[:, 0]
+                gain -= slope * (price if is_equality(self.block(block), name) else price.clip(0))
         return -gain
 
 
@@ -202,7 +216,7 @@ def _growth_from_none(plan: Plan, name: str, years: Floats, world: int) -> Float
     block = plan.block(name, world)
     if name in plan.layout.party.blocks:
         levels = plan.levels(name, years, world)
-    elif plan.layout.roles[world][name].shape.behind_insects <= {"vectors", "treatment"}:
+    elif plan.layout.roles[world][name].shape.behind({"vectors"}) <= {"vectors", "treatment"}:
         levels = {key: np.full(len(years), value) for key, value in starting_levels(model, block).items()}
     else:
         return np.full(len(years), np.nan)

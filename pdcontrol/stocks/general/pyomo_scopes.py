@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from pdcontrol.config.stocks import StockBlock, StockModel
 from pdcontrol.config.stocks.model import Series
 from pdcontrol.config.stocks.scope import Scope, balanced_vines
-from pdcontrol.stocks.equations import idle_controls
+from pdcontrol.stocks.equations import idle_controls, in_effect
 from pdcontrol.stocks.general.layouts import Layout, Role
 from pdcontrol.stocks.instants import NO_VINES, series_at
 from pdcontrol.stocks.shapes import adjustable_numbers, initial_key
@@ -66,6 +66,10 @@ class World:
         """Each block's numbers that are Params."""
         return {name: adjustable_numbers(block) for name, block in self.blocks.items()}
 
+    def holder(self, m: Any) -> Any:
+        """The Block that holds the world, within the whole model `m`."""
+        return m.world[self.layout.block_number(self.position)] if self.layout.has_blocks else m
+
     def component(self, m: Any, name: str) -> Any:
         """The component for a name of the model file."""
         return m.component(self.layout.symbols[name])
@@ -75,6 +79,7 @@ class World:
         fixed = fixed or {}
         role = self.roles[i]
         variables = (*role.states, *role.chosen, *role.given)
+        waits = self.blocks[i].waits
         absent = dict.fromkeys(("vectors", *NO_VINES, *role.shape.stuck), 0.0)
 
         def find(name: str) -> Any:
@@ -82,6 +87,8 @@ class World:
                 return fixed[name]
             if name == "t":
                 return t
+            if name in role.chosen and name in waits:
+                return in_effect(self.blocks[i], name, self.component(m, name)[i, t], is_after(t, waits[name]))
             if name in variables:
                 return self.component(m, name)[i, t]
             if name in self.model.series:
@@ -106,12 +113,19 @@ class World:
         if state in block.states:
             if initial_key(state) in self.numbers[i]:
                 return self.component(m, initial_key(state))[i]
-            return self.at_rest(m, i, 0.0, {}).of(block.states[state].initial)
+            return self.at_rest(m, i, 0.0, {}).of(block.states_in_force[state].initial)
         if block.initial_bearing is not None:
             return self.component(m, f"initial_{state}")[i]
         others = {name: self.first_value(m, i, name) for name in ("vectors", *block.states)}
         nonbearing, bearing = balanced_vines(self.at_rest(m, i, 0.0, others))
         return nonbearing if state == "nonbearing" else bearing
+
+
+def is_after(t: Any, year: float) -> Any:
+    """0 up to and in `year`, and then 1. The time t may be a symbol."""
+    if isinstance(t, int | float | np.number):
+        return float(t > year)
+    return pyo.Expr_if(t <= year, 0.0, 1.0)
 
 
 def series_expression(series: Series, t: Any, horizon: float) -> Any:

@@ -36,7 +36,8 @@ def plain_guess(model: StockModel, layout: Layout) -> dict[Key, Path]:
 def can_have_rivals(layout: Layout) -> bool:
     """Planting alone, on the paper's equations, is a concave problem, whose only local optimum is the best."""
     own_roles = [role for _, block, role in layout.each_role() if block in layout.party.blocks]
-    return bool(layout.treated) or not all(role.shape.example.is_plain for role in own_roles)
+    is_limited = bool(layout.shape.worlds[0].shared_constraints)
+    return bool(layout.treated) or is_limited or not all(role.shape.example.is_plain for role in own_roles)
 
 
 def rival_starts(model: StockModel, layout: Layout, search: Multistart) -> Iterator[Start]:

@@ -95,13 +95,14 @@ def _local_errors(game: Game, coarse: Iterate, fine: Iterate) -> Floats:
 
 
 def _income(game: Game, iterate: Iterate) -> Floats:
-    """Each node's part of a block's profit and of the subsidies that it counts, in present dollars an acre."""
+    """Each node's part of all that a block's party counts, in present dollars an acre."""
     coupling = iterate.coupling(game)
     flows = at_nodes(game.blocks, iterate.mesh, "values", iterate.plans, coupling)
     subsidy = coupling.counts_subsidy[:, None, None] * flows["subsidy"][..., 0, 0]
+    external = coupling.counts_external[:, None, None] * flows["external"][..., 0, 0]
     offered = coupling.offer * iterate.plans.controls[..., TREATMENT]
     weights = present_weights(iterate.mesh, game.blocks.model.discount_rate)
-    return np.asarray(weights * (flows["profit"][..., 0, 0] + subsidy + offered))
+    return np.asarray(weights * (flows["profit"][..., 0, 0] + subsidy + offered - external))
 
 
 def _lost_detail(game: Game, coarse: Iterate, fine: Iterate) -> Floats:

@@ -11,7 +11,7 @@ from pdcontrol.config.stocks import StockBlock, StockModel
 from pdcontrol.config.stocks.scope import starting_scope
 from pdcontrol.stocks import equations
 from pdcontrol.stocks.landscape import vector_offsets
-from pdcontrol.stocks.valley.kinds import BEARING, INSECTS, LEAVING, MONEY, OFFSET, Kind, Names, compiled
+from pdcontrol.stocks.valley.kinds import INSECTS, LEAVING, MONEY, OFFSET, Kind, Names, compiled
 
 _MAX_OFFSET = 0.1  # as a share of the most insects that any block starts with
 _LEAST_OFFSET = 0.01
@@ -29,6 +29,7 @@ class Blocks:
     model: StockModel
     names: Names
     insect_states: tuple[int, ...]  # the insects, and the states that move them
+    planters_move_insects: bool  # whether they depend on the vines, or on a control that is always set
     kinds: tuple[Kind, ...]
     kind: Integers  # each row's position in `kinds`
     numbers: Mapping[str, Floats]
@@ -58,6 +59,9 @@ class Blocks:
             model=model,
             names=names,
             insect_states=tuple(position for position, name in enumerate(names.states) if name in drivers),
+            planters_move_insects=any(
+                drivers.intersection(equations.unconditional_controls(each.example)) for each in kinds
+            ),
             kinds=tuple(kinds),
             kind=np.array(kind),
             numbers=numbers,
@@ -99,9 +103,10 @@ class Blocks:
         return np.array([kind.example.is_plain for kind in self.kinds])[self.kind]
 
     @property
-    def vines_move_insects(self) -> bool:
-        """Whether some formula makes the insects depend on the vines."""
-        return BEARING in self.insect_states
+    def always(self) -> Flags:
+        """Which controls each row's owner sets in every scenario, shaped (rows, controls)."""
+        unconditional = [equations.unconditional_controls(kind.example) for kind in self.kinds]
+        return np.array([[name in own for name in self.names.controls] for own in unconditional])[self.kind]
 
     def logs(self, insects: Floats) -> Floats:
         """The solver's y, from n."""
@@ -199,7 +204,7 @@ def insect_drivers(model: StockModel) -> frozenset[str]:
         if block.is_plain:
             continue
         reached: set[str] = set()
-        waiting = [block.growth_rate, block.kill_rate]
+        waiting = [block.growth_rate, block.kill_rate, block.immigration]
         while waiting:
             new_names = block.depends_on(waiting.pop()) - reached
             if new_names & _VINES:

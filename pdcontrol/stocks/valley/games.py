@@ -80,6 +80,7 @@ class Game:
     party: Integers  # each block's party, numbered from 0
     treats: Flags  # whether each block may be treated
     counts_subsidy: Flags  # whether each block's party counts the model's subsidy
+    counts_external: Flags  # and the external cost
     offer: Offer | None = None
     held: Flags | None = None  # blocks that keep the treatment of their plan, while others respond to it
     holds_all: bool = False  # whether no block may change more than its planting
@@ -91,7 +92,7 @@ class Game:
         flows = Flows(model)
         blocks = Blocks.of(model, flows.leaving)
         nobody = np.zeros(len(blocks), dtype=bool)
-        return cls(blocks, flows, np.arange(len(blocks)), nobody, nobody).among(treaters)
+        return cls(blocks, flows, np.arange(len(blocks)), nobody, nobody, nobody).among(treaters)
 
     def among(self, treaters: Sequence[Party]) -> "Game":
         """Another game in the same valley."""
@@ -104,8 +105,8 @@ class Game:
             leader = parties[block.name].blocks[0] if is_treated else block.run_by
             party.append(numbers.setdefault((is_treated, leader), len(numbers)))
         treats = [name in parties for name in model.names]
-        counts_subsidy = [name not in parties or parties[name].counts_subsidy for name in model.names]
-        return Game(self.blocks, self.flows, np.array(party), np.array(treats), np.array(counts_subsidy))
+        is_social = np.array([name in parties and parties[name].counts_external_cost for name in model.names])
+        return Game(self.blocks, self.flows, np.array(party), np.array(treats), ~is_social, is_social)
 
     def with_offer(self, offer: Offer) -> "Game":
         """The game with this subsidy in place of the model's own."""
@@ -118,8 +119,9 @@ class Game:
     @cached_property
     def free(self) -> Flags:
         """Which controls each block chooses, shaped (blocks, controls)."""
-        treats = self.treats if self.held is None else self.treats & ~self.held
-        may_choose = np.repeat(treats[:, None] & (not self.holds_all), self.blocks.lower.shape[1], axis=1)
+        may_choose = (self.treats[:, None] | self.blocks.always) & (not self.holds_all)
+        if self.held is not None:
+            may_choose[self.held] = False
         may_choose[:, PLANTING] = True
         return np.asarray(may_choose & (self.blocks.lower < self.blocks.upper))
 
@@ -149,7 +151,7 @@ class Game:
     @property
     def moves_insects(self) -> bool:
         """Whether any choice affects the insects. If none does, no choice depends on their prices."""
-        return bool(self.treats.any()) or self.blocks.vines_move_insects
+        return bool(self.treats.any()) or self.blocks.planters_move_insects
 
     def by_party(self, values: Floats) -> Floats:
         """Dollars for each party, from dollars an acre in each block."""

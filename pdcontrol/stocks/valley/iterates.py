@@ -91,6 +91,7 @@ class Iterate:
             export_price=self.export_costs / blocks.insect_derivatives(self.expected_logs),
             offer=offer,
             counts_subsidy=game.counts_subsidy.astype(float),
+            counts_external=game.counts_external.astype(float),
             free=game.free,
         )
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from pdcontrol.arrays import Floats
 from pdcontrol.config.stocks import StockBlock, StockModel
+from pdcontrol.config.stocks.blocks import OPTIONAL_KEYS
 from pdcontrol.config.stocks.scope import Scope
 from pdcontrol.stocks import equations
 
@@ -38,6 +39,7 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     casadi.OP_SIN: np.sin,
     casadi.OP_COS: np.cos,
     casadi.OP_TANH: np.tanh,
+    casadi.OP_LT: lambda left, right: np.less(left, right) * 1.0,
 }
 
 # Positions among the states, the controls and the limits. Those of the user follow.
@@ -53,9 +55,11 @@ LEAVING = "rate of leaving"
 EXPORT_PRICE = "price of insects to other blocks"
 OFFER = "subsidy offered"
 COUNTS_SUBSIDY = "counts the model's subsidy"
+COUNTS_EXTERNAL = "counts the external cost"
 OFFSET = "offset of insects"
 MONEY = "unit of money"
-_GIVEN = ("t", ARRIVALS, LEAVING, EXPORT_PRICE, OFFER, COUNTS_SUBSIDY, OFFSET, MONEY)
+_GIVEN = ("t", ARRIVALS, LEAVING, EXPORT_PRICE, OFFER, COUNTS_SUBSIDY, COUNTS_EXTERNAL, OFFSET, MONEY)
+_JUST_AFTER = 1 + 1e-12  # an element owns its right edge, where a wait has not yet ended
 
 
 class Vectorised:
@@ -132,7 +136,9 @@ class Kind:
             block.is_habitat,
             tuple(block.numbers),
             tuple(block.definitions.items()),
-            tuple(state.rate for state in block.states.values()),
+            tuple((state.rate, state.takes_land) for state in block.states.values()),
+            tuple(getattr(block, key) == 0 for key in OPTIONAL_KEYS),
+            tuple(block.waits.items()),
             tuple(block.controls.values()),
             tuple(block.constraints.values()),
         )
@@ -161,22 +167,32 @@ class _Symbolic:
         self._multipliers = self._vector("multipliers", len(names.limits))
         self._variables = casadi.vertcat(self._states, self._controls)
         self._insects = self.symbols[OFFSET] * casadi.expm1(self._states[INSECTS])
-        self._scope = self._scope_with(dict(zip(names.controls, casadi.vertsplit(self._controls), strict=True)))
+        controls = dict(zip(names.controls, casadi.vertsplit(self._controls), strict=True))
+        self._charges = 0.0
+        for name, year in kind.example.waits.items():
+            is_permitted = year * _JUST_AFTER < self.symbols["t"]
+            self._charges += equations.charge_for_not_waiting(kind.example, name, controls[name], is_permitted)
+            controls[name] = equations.in_effect(kind.example, name, controls[name], is_permitted)
+        self._scope = self._scope_with(controls)
 
     def motion(self) -> dict[str, Any]:
         """What a simulation needs."""
         return {"rates": self._rates(), "profit": equations.profit(self._scope), "limits": self._limits()}
 
     def values(self) -> dict[str, Any]:
-        """Profit and subsidy in dollars an acre a year."""
+        """Profit, subsidy and external cost in dollars an acre a year."""
         return {
             "profit": equations.profit(self._scope),
             "subsidy": equations.subsidy_received(self._scope),
+            "external": equations.external_cost(self._scope),
         }
 
     def jacobian(self) -> dict[str, Any]:
-        """How the rates move with the states and controls."""
-        return {"rate_jacobian": casadi.jacobian(self._rates(), self._variables)}
+        """How the rates and the external cost move with the states and controls."""
+        return {
+            "rate_jacobian": casadi.jacobian(self._rates(), self._variables),
+            "external_jacobian": casadi.jacobian(casadi.SX(equations.external_cost(self._scope)), self._variables),
+        }
 
     def newton(self) -> dict[str, Any]:
         """All that a step of Newton's method needs."""
@@ -196,7 +212,7 @@ class _Symbolic:
     def salvage(self) -> dict[str, Any]:
         """The land's value at the horizon in dollars an acre, and the derivatives of the cost that it stands for."""
         value = casadi.SX(0)
-        if self._kind.salvage_rate is not None and not self._kind.example.is_habitat:
+        if self._kind.salvage_rate is not None:
             idle = self._scope_with(equations.idle_controls(self._kind.example))
             value = casadi.SX(equations.salvage_value(idle, self._kind.salvage_rate))
         hessian, gradient = casadi.hessian(-value / self.symbols[MONEY], self._states)
@@ -228,6 +244,7 @@ class _Symbolic:
 
     def _cost(self) -> Any:
         subsidy = self.symbols[COUNTS_SUBSIDY] * equations.subsidy_received(self._scope)
-        offered = self.symbols[OFFER] * self._controls[TREATMENT]
-        harm_elsewhere = self.symbols[EXPORT_PRICE] * self._insects
-        return (harm_elsewhere - equations.profit(self._scope) - subsidy - offered) / self.symbols[MONEY]
+        offered = self.symbols[OFFER] * self._scope["treatment"]
+        external = self.symbols[COUNTS_EXTERNAL] * equations.external_cost(self._scope)
+        harm = self.symbols[EXPORT_PRICE] * self._insects + external + self._charges
+        return (harm - equations.profit(self._scope) - subsidy - offered) / self.symbols[MONEY]

@@ -8,7 +8,7 @@ import numpy as np
 from pdcontrol.arrays import Flags, Floats, Integers
 from pdcontrol.collocation import Mesh
 from pdcontrol.stocks.valley.blocks import Blocks
-from pdcontrol.stocks.valley.kinds import ARRIVALS, COUNTS_SUBSIDY, EXPORT_PRICE, OFFER
+from pdcontrol.stocks.valley.kinds import ARRIVALS, COUNTS_EXTERNAL, COUNTS_SUBSIDY, EXPORT_PRICE, OFFER
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Coupling(_ByBlock):
     export_price: Floats  # what its insects cost its party by way of other blocks, in dollars an acre a year
     offer: Floats  # a subsidy, in dollars for a unit of treatment an acre
     counts_subsidy: Floats  # (blocks,): 1 if the model's own subsidy is counted, else 0
+    counts_external: Floats  # likewise for the external cost
     free: Flags  # (blocks, controls): which it chooses. The others stay as they are in the plan.
 
 
@@ -87,6 +88,7 @@ def at_nodes(blocks: Blocks, mesh: Mesh, purpose: str, plans: Plans, coupling: C
         EXPORT_PRICE: coupling.export_price,
         OFFER: coupling.offer,
         COUNTS_SUBSIDY: coupling.counts_subsidy[:, None, None],
+        COUNTS_EXTERNAL: coupling.counts_external[:, None, None],
     }
     return blocks.evaluate(purpose, node_years(mesh), vectors, given)
 
@@ -106,7 +108,8 @@ class Worth:
     npv: Floats
     subsidy: Floats  # what the model's subsidy would pay
     offered: Floats  # what the offer pays
-    own: Floats  # the NPV and the subsidies that the block counts
+    external: Floats  # the cost to people outside the model
+    own: Floats  # all that the block's party counts
 
 
 def worth_of(blocks: Blocks, mesh: Mesh, plans: Plans, coupling: Coupling) -> Worth:
@@ -117,4 +120,6 @@ def worth_of(blocks: Blocks, mesh: Mesh, plans: Plans, coupling: Coupling) -> Wo
     npv = np.tensordot(flows["profit"][..., 0, 0], weights) + salvage
     subsidy = np.tensordot(flows["subsidy"][..., 0, 0], weights)
     offered = np.tensordot(coupling.offer * plans.controls[..., 0], weights)
-    return Worth(npv, subsidy, offered, own=npv + coupling.counts_subsidy * subsidy + offered)
+    external = np.tensordot(flows["external"][..., 0, 0], weights)
+    own = npv + coupling.counts_subsidy * subsidy + offered - coupling.counts_external * external
+    return Worth(npv, subsidy, offered, external, own)

@@ -12,7 +12,7 @@ from pdcontrol.arrays import Floats
 from pdcontrol.collocation import Mesh, Settings
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, unless_it_fails
-from pdcontrol.stocks.equations import Party
+from pdcontrol.stocks.equations import Party, control_range
 from pdcontrol.stocks.outcome import LEVELS, VALLEY, LimitMultipliers, Outcome
 from pdcontrol.stocks.search import among_equilibria
 from pdcontrol.stocks.valley.accuracy import Checked, accurate
@@ -49,7 +49,8 @@ class ValleyOutcome(Outcome):
         npv = dict(zip(model.names, worth.npv.tolist(), strict=True))
         received = worth.subsidy if game.offer is None else worth.offered
         subsidy_received = dict(zip(model.names, received.tolist(), strict=True))
-        return cls(model, npv, subsidy_received, checked.accuracy, game, iterate, checked.coarse)
+        external_cost = dict(zip(model.names, worth.external.tolist(), strict=True))
+        return cls(model, npv, subsidy_received, external_cost, checked.accuracy, game, iterate, checked.coarse)
 
     @property
     def edges(self) -> tuple[float, ...]:
@@ -70,6 +71,8 @@ class ValleyOutcome(Outcome):
 
         found = dict(zip(blocks.names.states, states.T, strict=True))
         found |= dict(zip(blocks.names.controls, controls.T, strict=True))
+        for name, first_year in self.model.blocks[row].waits.items():
+            found[name] = np.where(years < first_year, control_range(self.model.blocks[row], name)[0], found[name])
         papers = {name: found[name].clip(0) for name in LEVELS}
         return papers | {name: found[name] for name in (*self.model.state_names, *self.model.control_names)}
 

@@ -1,6 +1,6 @@
 """Subsidies for treatment: a flat rate, and the Pigouvian path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ from pdcontrol.collocation import Mesh, Settings
 from pdcontrol.stocks.equations import Party
 from pdcontrol.stocks.outcome import Outcome
 from pdcontrol.stocks.valley.adjoint import adjoint_system, prices_to
+from pdcontrol.stocks.valley.fixed_point import Budget, fixed_point
 from pdcontrol.stocks.valley.kinds import TREATMENT
 from pdcontrol.stocks.valley.meshes import interpolated
 from pdcontrol.stocks.valley.plans import at_nodes
@@ -38,17 +39,23 @@ class SubsidyPaths:
 
 @lru_cache(maxsize=1)
 def pigouvian_paths(planner: Outcome) -> SubsidyPaths:
-    """What one more unit of treatment in each block is worth to all the other owners, on the planner's path.
+    """What one more unit of treatment in each block is worth to everybody else, on the planner's path.
 
-    That is its effect on the block's states, at the planner's prices less the owner's own.
+    That is its effect on the block's states, at the planner's prices less the owner's own, less its external cost.
     """
     planner = reproduced(planner, [Party(planner.model.names, treats=True, counts_subsidy=False)], _MAP_SETTINGS)
     iterate = planner.iterate
     game = planner.game
     alone = game.among([Party(blocks, treats=True) for blocks in planner.model.owners.values()])
-    owners_costates = prices_to(alone.price_groups, game, iterate, adjoint_system(game, iterate), _ACCURACY).costates
+    priced = iterate
+    if planner.model.has_external_cost:  # the planner's prices of the block's own states count that too
+        owners = replace(alone, counts_subsidy=game.counts_subsidy, holds_all=True)
+        priced = fixed_point(owners, iterate, Budget.from_now(_MAP_SETTINGS))
+    owners_costates = prices_to(alone.price_groups, game, priced, adjoint_system(game, priced), _ACCURACY).costates
 
-    jacobian = at_nodes(game.blocks, iterate.mesh, "jacobian", iterate.plans, iterate.coupling(game))
-    effects = jacobian["rate_jacobian"][..., len(game.blocks.names.states) + TREATMENT]
+    jacobians = at_nodes(game.blocks, iterate.mesh, "jacobian", iterate.plans, iterate.coupling(game))
+    by_treatment = len(game.blocks.names.states) + TREATMENT
+    effects = jacobians["rate_jacobian"][..., by_treatment]
     saved_by_others = ((owners_costates - iterate.plans.costates) * effects).sum(axis=-1)
-    return SubsidyPaths(iterate.mesh, game.blocks.money[:, None, None] * saved_by_others)
+    harm = jacobians["external_jacobian"][..., 0, by_treatment]
+    return SubsidyPaths(iterate.mesh, game.blocks.money[:, None, None] * saved_by_others - harm)

@@ -125,6 +125,14 @@ def _check_finite(values: Any) -> None:
         raise _NoTwinError("A formula gives no number at levels that whole insects and vines reach, such as none.")
 
 
+def _check_keys(model: StockModel) -> None:
+    """Refuse, by name, what a twin has no counterpart of."""
+    keys = [key for key in ("immigration", "external_cost") if any(getattr(each, key) != 0 for each in model.blocks)]
+    keys += [f"a state that moves between blocks ({name})" for name in model.moving_states]
+    if keys:
+        raise _NoTwinError(f"The twin does not take {' or '.join(keys)}.")
+
+
 def _check_rates(rates: Rates) -> None:
     """Refuse rates that no chance can stand for."""
     _check_finite(rates)
@@ -283,6 +291,7 @@ def _run_batch(model: StockModel, plans: Sequence[_Plan], variant: str, seed: in
     try:
         with np.errstate(all="ignore"):
             for world, plan in zip(worlds_of(model), plans, strict=True):
+                _check_keys(world)
                 batch = _Batch(world, plan, variant, seed, runs)
                 batch.play_through()
                 by_world.append(batch.result())

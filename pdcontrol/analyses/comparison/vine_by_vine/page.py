@@ -162,7 +162,7 @@ def _notes(result: StockCompareResult) -> list[str]:
             f"Your own states ({', '.join(model.state_names)}) stay one number for each block, since nothing says what "
             "they are for one vine or insect. They follow their formulas at the twin's counts."
         )
-    if model.constraint_names:
+    if model.has_constraints:
         notes.append("The plans meet your constraints in the stock model. A run of a twin is not held to them.")
     if model.worlds:
         notes.append("Each run is played in every world, and its value and paths are the expectation over them.")

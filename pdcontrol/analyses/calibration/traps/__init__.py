@@ -1,0 +1,1 @@
+"""`calibrate` for a stock model: its keys fitted to trap counts and treatments."""

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pdcontrol.analyses.advice.run import advise
     from pdcontrol.analyses.calibration.run import calibrate
     from pdcontrol.analyses.comparison.run import compare
+    from pdcontrol.analyses.feedback.run import feedback
     from pdcontrol.analyses.games.run import game
     from pdcontrol.analyses.optimization.run import optimize
     from pdcontrol.analyses.paths.pyomo_models import pyomo_model, solve_pyomo
@@ -29,6 +30,7 @@ __all__ = [
     "advise",
     "calibrate",
     "compare",
+    "feedback",
     "game",
     "load",
     "optimize",
@@ -45,6 +47,7 @@ _HOMES = {
     "advise": "analyses.advice.run",
     "calibrate": "analyses.calibration.run",
     "compare": "analyses.comparison.run",
+    "feedback": "analyses.feedback.run",
     "game": "analyses.games.run",
     "load": "config.loading",
     "optimize": "analyses.optimization.run",

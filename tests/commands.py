@@ -12,6 +12,7 @@ RANGES = "--vary=price=900:2000", "--vary=replant_cost=1:9"
 LINES = {
     "solve": ["solve", STOCKS],
     "solve-wider": ["solve", FORMAT_1 / "wider.toml", "--scenario=nash"],
+    "feedback": ["feedback", FORMAT_1 / "one-block.toml", "--scenario=planner", "--seed=3", "--jobs=1"],
     "policy": ["policy", STOCKS, "--jobs=1"],
     "advise": ["advise", FORMAT_1 / "vineyard.toml", "--runs=10", "--seed=3", "--jobs=1"],
     "simulate": ["simulate", NEIGHBOURS, "--strategy=none/none", "--strategy=<i>mine/Exit", *SAMPLING],
@@ -32,6 +33,11 @@ LINES = {
     "compare-automaton": ["compare", "finger-lakes", *SMALL, *SAMPLING],
     "survey": ["survey", SURVEY],
     "calibrate": ["calibrate", SURVEY, "--vine-age=72", "--until=2022", *SAMPLING],
+    "calibrate-traps": ["calibrate", FORMAT_1 / "traps.csv", "--model", STOCKS, "--fit=growth_rate", "--jobs=1"],
+    "sweep-outcomes": [
+        *("sweep", STOCKS, "--scenario=planner", "--vary=kill_rate=0.001,0.003", "--vary=price=3000,6000"),
+        *("--find=steady:treatment > 0", "--hold-start", "--jobs=1"),
+    ],
     "optimize": ["optimize", "finger-lakes", *SMALL, *SAMPLING],
     "reproduce": ["reproduce", "atallah-2013-agent-based/table-3", "--runs=2", "--jobs=1"],
 }

@@ -22,6 +22,7 @@ SLOW_PAGES = (
     "benchmarks",
     "comparison",
     "games",
+    "feedback",
     "policy",
     "sensitivity",
     *(page.stem for page in TUTORIALS),

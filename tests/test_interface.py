@@ -21,10 +21,12 @@ PINNED = tomllib.loads((FORMAT_1.parent / "interface.toml").read_text(encoding="
 AWKWARD_NAMES = {
     "solve": ['<b>&"=1+1', "$x_"],
     "solve-wider": ["<b>A", "=1+1"],
+    "feedback": ['<b>&"=1+1'],
     "policy": ['<b>&"=1+1', "$x_"],
     "simulate": ['=1+1<b>&"', "$x_$", "<i>mine"],
     "game": ['=1+1<b>&"', "$x_$", "<i>mine"],
     "game-payoffs": ["<b>A", "$x_$", "<i>spray"],
+    "calibrate-traps": ["$x_"],
     "sweep": ["<i>$x_$"],
 }
 

@@ -48,5 +48,5 @@ def test_every_analysis_has_the_same_files(folder):
 def test_an_analysis_reads_no_private_field_of_another_object(folder):
     for path in folder.rglob("*.py"):
         private = [node for node in nodes_of(path, ast.Attribute) if node.attr[0] == "_" and node.attr[1] != "_"]
-        private = [node for node in private if node.attr != "_asdict"]  # which is public on a NamedTuple
+        private = [node for node in private if node.attr not in ("_asdict", "_replace")]  # public on a NamedTuple
         assert not [ast.unparse(node) for node in private if ast.unparse(node.value) not in ("self", "super()")], path

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdcontrol import defaults
 from pdcontrol.arrays import Floats
 from pdcontrol.automaton.batches import load_kernel
 from pdcontrol.automaton.kernel.state import DIARY, LEDGER
@@ -24,7 +25,6 @@ from pdcontrol.parallel.workers import Workers
 
 # The limits on the work. Rows of results are runs × plays × blocks.
 MAX_RUNS = 1_000_000
-MAX_SEED = 2**63 - 1
 MAX_RESULT_ROWS = 10**7
 MAX_VINE_RUNS = 10**11
 MAX_JUMPS = 10**9  # in one run
@@ -44,7 +44,7 @@ _COMPILING = "Compiling the simulator for this machine. It takes some seconds, a
 def check_sampling(runs: int, seed: int, fewest: int = 1) -> None:
     """Refuse a number of runs or a seed that is out of range."""
     check_range("runs", runs, fewest, MAX_RUNS)
-    check_range("seed", seed, 0, MAX_SEED)
+    check_range("seed", seed, 0, defaults.MAX_SEED)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ INTERRUPTED = 130
 _COMMANDS = (  # in the order in which the help lists them
     model_commands.models,
     model_commands.solve,
+    model_commands.feedback,
     model_commands.policy,
     model_commands.simulate,
     model_commands.game,

@@ -46,6 +46,30 @@ def solve(
     )
 
 
+def feedback(
+    model: options.Model = None,
+    scenarios: options.Scenarios = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    changes: options.Changes = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+) -> None:
+    """Solve treatment as a rule of the insects (default: napa)."""
+    run(
+        "feedback",
+        ("model", model),
+        changes,
+        as_json,
+        out,
+        scenarios=scenarios,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+
+
 def policy(
     model: options.Model = None,
     tolerance: options.Tolerance = None,

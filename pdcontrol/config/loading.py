@@ -27,6 +27,8 @@ ModelSource = Source | Model | Mapping[str, Any]
 MAX_EXTENDS = 20
 """The longest chain of files that extend one another."""
 
+WITHOUT_NOISE = "vector_volatility is left out here, so all years are alike. Only `feedback` uses it."
+
 _Wanted = TypeVar("_Wanted", StockModel, AutomatonModel)
 _AnyLayers = StockLayers | AutomatonLayers
 _LAYERS: dict[str, type[_AnyLayers]] = {"stocks": StockLayers, "automaton": AutomatonLayers}
@@ -88,10 +90,18 @@ def load_kind(source: ModelSource, wanted: type[_Wanted], command: str) -> _Want
     """The model, if it is of the kind that `command` needs."""
     model = load(source)
     if isinstance(model, wanted):
+        if command != "feedback":
+            warn_without_noise(model)
         return model
     if wanted is StockModel:
         raise InputError(f'{command} needs a stock model, and this one is of kind "{model.kind}". Try simulate.')
     raise InputError(f'{command} needs an automaton model, and this one is of kind "{model.kind}". Try solve.')
+
+
+def warn_without_noise(model: Model) -> None:
+    """For the commands in which every year is alike."""
+    if isinstance(model, StockModel) and model.vector_volatility:
+        warnings.warn(WITHOUT_NOISE, InputWarning, stacklevel=3)
 
 
 def document_of(model: Model) -> dict[str, Any]:

@@ -63,7 +63,7 @@ def read_workbook(data: bytes, path: Path, only: str | None) -> dict[str, Grid]:
             percent_styles = _percent_styles(archive)
             grids = {}
             for name in _wanted(book.sheet_names, only, path):
-                values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+                values = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
                 xml = archive.read(sheet_files[name])
                 grids[name] = _as_seen(values, xml, percent_styles, path)
     except (CalamineError, *_DAMAGE):

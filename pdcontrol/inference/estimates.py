@@ -20,6 +20,23 @@ _NEAR_A_LIMIT = 0.05  # of the prior's whole span
 
 
 @dataclass(frozen=True)
+class Confounded:
+    """Two parameters that the records cannot tell apart: a change in one is offset by a change in the other.
+
+    Attributes
+    ----------
+    first, second : str
+        Their names among the estimates. The first is one that was asked for.
+    correlation : float
+        Of their draws, or near the best fit if that is stronger.
+    """
+
+    first: str
+    second: str
+    correlation: float
+
+
+@dataclass(frozen=True)
 class Fit:
     """What the data say of one key, in that key's unit.
 

@@ -1,6 +1,6 @@
 """What pages say of the papers: their citations, and the caveats on values that no paper gives."""
 
-from pdcontrol.config.loading import Model
+from pdcontrol.config.loading import WITHOUT_NOISE, Model
 from pdcontrol.config.stocks import StockModel
 
 FULLER_2017 = (
@@ -30,10 +30,11 @@ CALIBRATED = (
 )
 
 
-def caveats(model: Model) -> list[str]:
+def caveats(model: Model, *, uses_noise: bool = False) -> list[str]:
     """The notes that every page about this model must carry."""
     if isinstance(model, StockModel):
         is_inferred = any(block.growth_rate == INFERRED_GROWTH_RATE for block in model.blocks)
-        return [INFERRED] if is_inferred else []
+        notes = [INFERRED] if is_inferred else []
+        return [WITHOUT_NOISE, *notes] if model.vector_volatility and not uses_noise else notes
     is_calibrated = any(block.response_lag > 0 for block in model.blocks)
     return [CALIBRATED] if is_calibrated else []

@@ -133,6 +133,13 @@ def bearing_death_rate(block: Scope) -> Any:
     return block["damage_bearing"] * block["vectors"] + block["death_rate"]
 
 
+def dying(block: Scope) -> Any:
+    """The share of the spaces whose vines die, a year. Planting that much keeps the land as full as it is."""
+    if block.block.is_habitat:
+        return 0.0
+    return nonbearing_death_rate(block) * block["nonbearing"] + bearing_death_rate(block) * block["bearing"]
+
+
 def rate_of(block: Scope, name: str, arrivals: Any) -> Any:
     """How fast one state changes, a year.
 

@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -130,7 +131,12 @@ def equilibrium(solver: Solver, model: StockModel, treaters: Sequence[Party]) ->
     )
 
 
-def loss_percent(outcome: Outcome, planner: Outcome) -> float:
+class _Valued(Protocol):
+    @property
+    def total(self) -> float: ...
+
+
+def loss_percent(outcome: _Valued, planner: _Valued) -> float:
     """How far a scenario's total NPV falls short of the planner's. Below a cent nothing can be lost."""
     if abs(planner.total) <= _CENT:
         return 0.0

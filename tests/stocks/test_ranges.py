@@ -24,4 +24,4 @@ from pdcontrol.stocks.shapes import Range, state_range
 )
 def test_only_what_always_holds_is_claimed(initial, rate, expected):
     model = pdcontrol.load("napa", {"states": {"x": {"initial": initial, "rate": rate}}})
-    assert vars(state_range(model.blocks[0], "x", ())) == pytest.approx(vars(expected))
+    assert vars(state_range(model.blocks[:1], "x", ())) == pytest.approx(vars(expected))

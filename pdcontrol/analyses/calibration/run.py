@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pdcontrol import defaults
 from pdcontrol.analyses.calibration.models import fitted_model, model_to_fit, with_size
 from pdcontrol.analyses.calibration.result import CalibrateOptions, CalibrateResult, CalibrateWorkings, CurveOptions
-from pdcontrol.automaton.experiments import MAX_SEED, check_sampling
+from pdcontrol.analyses.calibration.traps.result import TrapFitResult
+from pdcontrol.automaton.experiments import check_sampling
 from pdcontrol.config.automaton import MAX_VINE_AGE, AutomatonBlock, AutomatonModel
 from pdcontrol.config.fields import listed
 from pdcontrol.config.loading import ModelSource, load
@@ -28,9 +29,6 @@ from pdcontrol.surveys.curve import Curve
 from pdcontrol.surveys.options import ReadingOptions
 from pdcontrol.surveys.reading import read_survey_or_curve
 from pdcontrol.surveys.survey import Survey
-
-if TYPE_CHECKING:
-    from pdcontrol.analyses.calibration.traps.result import TrapFitResult
 
 _PRIOR_DRAWS = 10_000
 _OF_SURVEYS = ("codes", "rows", "vines_per_row", "block", "threshold", "row_bearing")
@@ -59,7 +57,7 @@ def calibrate(
     seed: int = defaults.SEED,
     jobs: int | None = None,
     scheduler: str | None = None,
-) -> "CalibrateResult | TrapFitResult":
+) -> CalibrateResult | TrapFitResult:
     r"""Fit a model to field records: an automaton to surveys of the vines, or a stock model to trap counts.
 
     From two or more surveys it finds the rates along the row, across rows, by longer jumps and from outside. It also
@@ -139,7 +137,7 @@ def calibrate(
         _refuse_any(
             for_surveys | {"vine_age": vine_age != defaults.VINE_AGE or None, "runs": runs != defaults.RUNS or None}
         )
-        check_range("seed", seed, 0, MAX_SEED)
+        check_range("seed", seed, 0, defaults.MAX_SEED)
         return fit_traps(file, base, listed(fit), reading, seed, workers)
 
     if listed(fit):

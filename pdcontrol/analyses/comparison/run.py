@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from pdcontrol import defaults
 from pdcontrol.analyses.comparison.result import CompareResult
-from pdcontrol.automaton.experiments import MAX_SEED, check_sampling
+from pdcontrol.automaton.experiments import check_sampling
 from pdcontrol.config.fields import listed
-from pdcontrol.config.loading import ModelSource, load
+from pdcontrol.config.loading import ModelSource, load, warn_without_noise
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, check_range
 from pdcontrol.parallel.workers import Workers
@@ -74,7 +74,8 @@ def compare(
     if isinstance(subject, StockModel):
         from pdcontrol.analyses.comparison.vine_by_vine.run import compare_with_twins
 
-        check_range("seed", seed, 0, MAX_SEED)
+        check_range("seed", seed, 0, defaults.MAX_SEED)
+        warn_without_noise(subject)
         return compare_with_twins(subject, scenarios, runs, seed, steps_per_month, workers)
 
     from pdcontrol.analyses.comparison.as_ode.run import compare_with_odes

@@ -79,7 +79,7 @@ def stock_methods(model: StockModel, tolerance: float, solvers: Collection[str])
     sentences = [
         f"Treatment and planting were optimised in the stock model of Fuller, Sanchirico and Alston (2017), for "
         f"{counted(len(model.blocks), 'block')} and {counted(len(model.owners), 'owner')}, {_horizon(model)}.",
-        *_additions(model),
+        *additions(model),
         "Owners who act separately are in open-loop Nash equilibrium, and every block plants optimally.",
         f"The problems were solved with pdcontrol {__version__}, by Radau collocation and {solvers_in_words(solvers)}. "
         f"Meshes were refined until the estimated error in each net present value was below {tolerance:g} of it, and "
@@ -99,7 +99,7 @@ def _horizon(model: StockModel) -> str:
     return f"over {model.horizon:g} years {discounting}, {salvage}"
 
 
-def _additions(model: StockModel) -> list[str]:
+def additions(model: StockModel) -> list[str]:
     """A sentence for each way in which the model goes beyond the paper's."""
     sentences = []
     formulas = _formulas(model)

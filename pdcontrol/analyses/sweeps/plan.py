@@ -14,7 +14,7 @@ from pdcontrol.analyses.sweeps.outputs import OUTPUTS
 from pdcontrol.analyses.sweeps.sobol import read_ranges, sobol_points
 from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.config.fields import listed
-from pdcontrol.config.loading import Model, load_quietly, warn_of_doubts
+from pdcontrol.config.loading import Model, load_quietly, warn_of_doubts, warn_without_noise
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, InputWarning, check_range, nearest, shown
 
@@ -27,7 +27,6 @@ _STRATEGIES_THAT_USE = {
 }
 _OF_STOCKS = ("scenarios", "outcomes", "find", "hold_start")
 _NUDGE = 0.99
-_LARGEST_SEED = 2**63 - 1
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Plan:
 
 def plan_sweep(model: Model, given: dict[str, Any], *, elasticities: bool) -> Plan:
     """Check every option and every point's model, so that no sweep stops half way for bad input."""
-    check_range("seed", given["seed"], 0, _LARGEST_SEED)
+    check_range("seed", given["seed"], 0, defaults.MAX_SEED)
     _check_kind(model, given)
     if given.get("hold_start") and isinstance(model, StockModel):
         from pdcontrol.analyses.sweeps.perturbations import with_start_held
@@ -58,6 +57,11 @@ def plan_sweep(model: Model, given: dict[str, Any], *, elasticities: bool) -> Pl
     if isinstance(model, StockModel):
         options = _with_outcomes(model, _with_scenarios(model, plan), plan.points)
         _warn_of_replaced_formulas(model, plan.points)
+        if "vector_volatility" in _varied_keys(plan.points):
+            raise InputError(
+                "A sweep leaves vector_volatility out, so it cannot vary it. Run `feedback` for each value."
+            )
+        warn_without_noise(model)
     else:
         options = _with_strategies(model, plan)
     _warn_of_extremes(plan.points)

@@ -169,7 +169,7 @@ def _constraint(path: str, value: Any, where: str) -> Inequality:
 
 def _check_declared_name(name: str, where: str) -> None:
     """Refuse a name that a formula could not hold, or that already means something."""
-    if name in _TOP_LEVEL and name not in (*OPTIONAL_KEYS, "shared_constraints"):
+    if name in _TOP_LEVEL and name not in (*OPTIONAL_KEYS, "shared_constraints", "vector_volatility"):
         raise InputError(f"{where}: {shown(name)} cannot be declared here. {_MOVE_UP} Or choose another name.")
     if name in _RESERVED or name.endswith("_shadow_price"):
         raise InputError(f"{where}: {shown(name)} already has a meaning in formulas or results. Choose another name.")

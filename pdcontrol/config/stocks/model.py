@@ -95,6 +95,14 @@ class StockSettings(Frozen):
         gt=0,
         le=MAX_HORIZON,
     )
+    vector_volatility: float = key(
+        "σ, by which the insects' growth differs between years; only `feedback` uses it",
+        "a root of a year",
+        0.0,
+        ge=0,
+        le=1,
+        hint="It is a standard deviation of the logarithm, so write 30% as 0.3.",
+    )
     learn_year: float | None = key(
         "when the true world becomes known; if left out or inf, never",
         "years",
@@ -279,9 +287,9 @@ def stock_document(model: StockModel) -> dict[str, Any]:
     keys["horizon"] = _finite_or_text(model.horizon)
     if model.reference_acres is not None:
         keys["acres"] = model.reference_acres
-    for table in ("series", "shared_constraints"):
-        if not keys[table]:
-            del keys[table]
+    for optional in ("series", "shared_constraints", "vector_volatility"):
+        if not keys[optional]:
+            del keys[optional]
     keys["blocks"] = [_block_keys(block) for block in keys["blocks"]]
     if model.worlds:
         keys["worlds"] = []

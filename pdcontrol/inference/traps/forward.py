@@ -159,7 +159,7 @@ class _System:
 
         scopes = {}
         for name, block in self.block.items():
-            dying = _dying(self._scope(block, given[name]))
+            dying = equations.dying(self._scope(block, given[name]))
             scopes[name] = self._scope(block, given[name] | {"planting": dying})
         slopes = []
         for name, state in self.states:
@@ -199,11 +199,3 @@ class _System:
             scale = self._sought[into][key] / (dispersal.hop_rate if isinstance(dispersal, Flights) else dispersal)
         row = dispersal_matrix(model, state)[model.names.index(into)]
         return {origin: scale * float(rate) for origin, rate in zip(model.names, row, strict=True) if rate}
-
-
-def _dying(block: Scope) -> Any:
-    """The share of the spaces whose vines die, a year."""
-    if block.block.is_habitat:
-        return 0.0
-    of_the_young = equations.nonbearing_death_rate(block) * block["nonbearing"]
-    return of_the_young + equations.bearing_death_rate(block) * block["bearing"]

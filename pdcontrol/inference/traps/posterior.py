@@ -73,7 +73,7 @@ def _by_scale(priors: Sequence[Prior]) -> Iterator[tuple[Prior, Integers]]:
     """For each scale, one prior with arrays for its numbers, and the positions of those that it stands for."""
     for scale in dict.fromkeys(prior.scale for prior in priors):
         positions = np.flatnonzero([prior.scale == scale for prior in priors])
-        centres, spreads = np.transpose([(priors[k].centre, priors[k].spread) for k in positions])
+        centres, spreads = np.transpose([(priors[k].centre, priors[k].spread) for k in positions.tolist()])
         yield Prior(scale, centres, spreads), positions
 
 

@@ -2,12 +2,11 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.inference.estimates import BAND, Fit, ends_in_a_word
+from pdcontrol.inference.estimates import BAND, Confounded, Fit, ends_in_a_word
 from pdcontrol.inference.traps.posterior import FACTOR, PosteriorSample
 from pdcontrol.surveys.traps.records import COUNT
 
@@ -29,23 +28,6 @@ def estimates_of(sample: PosteriorSample) -> dict[str, Fit]:
         least, most = prior.value(np.array([-_PRIOR_REACH, _PRIOR_REACH])).tolist()
         fits[name] = Fit(median, low, high, least, min(most, prior.most), ends_in_a_word(draws, prior_draws))
     return fits
-
-
-@dataclass(frozen=True)
-class Confounded:
-    """Two parameters that the records cannot tell apart: a change in one is offset by a change in the other.
-
-    Attributes
-    ----------
-    first, second : str
-        Their names among the estimates. The first is one that was asked for.
-    correlation : float
-        Of their draws, or near the best fit if that is stronger.
-    """
-
-    first: str
-    second: str
-    correlation: float
 
 
 def confounded(sample: PosteriorSample, asked_for: Sequence[str]) -> list[Confounded]:

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pdcontrol.anderson import AndersonAcceleration
 from pdcontrol.arrays import Flags, Floats
 from pdcontrol.collocation import Settings
 from pdcontrol.errors import ComputationError, shown
 from pdcontrol.stocks.valley.adjoint import adjoint_system, prices_to
-from pdcontrol.stocks.valley.anderson import AndersonAcceleration
 from pdcontrol.stocks.valley.blocks import by_row
 from pdcontrol.stocks.valley.games import Game
 from pdcontrol.stocks.valley.iterates import Iterate

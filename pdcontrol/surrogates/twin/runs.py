@@ -20,6 +20,8 @@ from pdcontrol.config.stocks.blocks import FORMULA_KEYS
 from pdcontrol.config.stocks.scope import Scope
 from pdcontrol.parallel.workers import Workers
 from pdcontrol.stocks import equations
+from pdcontrol.stocks.feedback.rules import controls_at
+from pdcontrol.stocks.feedback.solving import Solved
 from pdcontrol.stocks.horizon import within_reach
 from pdcontrol.stocks.instants import present_salvage, probabilities, scope_at, worlds_of
 from pdcontrol.stocks.landscape import by_block
@@ -51,13 +53,15 @@ class _Plan:
     first: list[dict[str, float]]  # every state and control at t = 0
     controls: list[dict[str, Floats]]  # at the steps' middles
     planted: Floats  # (edges, blocks): a + b
+    rule: Solved | None = None  # if there is one, it sets every control but the planting
 
     @classmethod
-    def of(cls, outcome: Outcome, steps_a_year: float, world: int = 0) -> "_Plan":
-        """Read the outcome's paths at equal steps."""
+    def of(cls, outcome: Outcome, steps_a_year: float, world: int = 0, horizon: float | None = None) -> "_Plan":
+        """Read the outcome's paths at equal steps, to their end or to this horizon."""
         model = outcome.model
-        steps = max(round(model.horizon * steps_a_year), 2)
-        years = np.linspace(0, model.horizon, steps + 1)
+        horizon = min(horizon or model.horizon, model.horizon)
+        steps = max(round(horizon * steps_a_year), 2)
+        years = np.linspace(0, horizon, steps + 1)
         middles = (years[1:] + years[:-1]) / 2
         control_names = ("treatment", "planting", *model.control_names)
         first = []
@@ -212,6 +216,20 @@ class _Batch:
             self._records[:, 0, :, column] = start[name] * self._sizes[:, column]
         self._users = {name: np.full(shape, [levels[name] for levels in plan.first]) for name in model.state_names}
 
+        # By block and control, shaped (runs, steps) under a rule and otherwise (1, steps).
+        rows = len(runs) if plan.rule else 1
+        self._controls = [{name: np.tile(path, (rows, 1)) for name, path in own.items()} for own in plan.controls]
+
+    def _follow(self, rule: Solved, steps: slice) -> None:
+        """Set these steps' controls by what each run has counted so far."""
+        now = slice(steps.start, steps.start + 1)
+        levels = {name: self._levels(k, now) for k, name in enumerate(self._model.names)}
+        for own, chosen in zip(
+            self._controls, controls_at(rule.formulation, rule.solution, levels).values(), strict=True
+        ):
+            for name in ("treatment", *self._model.control_names):
+                own[name][:, steps] = chosen[name]
+
     def _levels(self, k: int, edges: slice) -> dict[str, Floats]:
         """Block k's states at these edges, shaped (runs, edges)."""
         shares = self._records[:, edges, k] / self._sizes[k]
@@ -225,7 +243,7 @@ class _Batch:
 
     def _scope(self, k: int, steps: slice, levels: Mapping[str, Any]) -> Scope:
         """Block k in these steps, under the plan's controls."""
-        controls = {name: path[steps] for name, path in self._plan.controls[k].items()}
+        controls = {name: path[:, steps] for name, path in self._controls[k].items()}
         return scope_at(self._model, self._model.blocks[k], self._plan.middles[steps], {**levels, **controls})
 
     def _move_users_states(self, k: int, steps: slice, levels: Mapping[str, Any]) -> None:
@@ -254,9 +272,11 @@ class _Batch:
     def play_through(self) -> None:
         """Take every step: all at once, or a stretch at a time if the rates depend on what has happened."""
         total = len(self._idle)
-        stretch = _STEPS_A_STRETCH if _has_feedback(self._model) else total
+        stretch = _STEPS_A_STRETCH if self._plan.rule or _has_feedback(self._model) else total
         for first in range(0, total, stretch):
             steps = slice(first, min(first + stretch, total))
+            if self._plan.rule:
+                self._follow(self._plan.rule, steps)
             by_run = zip(self._randoms, self._rates(steps), self._states, self._records, strict=True)
             for random, rates, state, record in by_run:
                 leap(random, self._habitat, self._grid, Rates(*rates), self._idle[steps], first, state, record[first:])
@@ -346,7 +366,37 @@ def run_twins(
     """
     worlds = range(len(probabilities(model)))
     plans = {name: [_Plan.of(outcome, steps_a_year, world) for world in worlds] for name, outcome in outcomes.items()}
-    solved = {name: model.model_copy(update={"horizon": each.model.horizon}) for name, each in outcomes.items()}
+    return _run_plans(model, plans, variants, steps_a_year, runs, seed, workers)
+
+
+def run_rule_and_path(
+    model: StockModel,
+    rule: Solved,
+    path: Outcome,
+    variants: Sequence[str],
+    steps_a_year: float,
+    runs: int,
+    seed: int,
+    workers: Workers,
+) -> dict[str, tuple[TwinRuns, TwinRuns]]:
+    """By twin, the runs under a rule and under a path, to the model's horizon. Both plant as the path does."""
+    fixed = _Plan.of(path, steps_a_year, horizon=model.horizon)
+    plans = {"rule": [replace(fixed, rule=rule)], "path": [fixed]}
+    by_twin, _ = _run_plans(model, plans, variants, steps_a_year, runs, seed, workers)
+    return {variant: (own["rule"], own["path"]) for variant, own in by_twin.items()}
+
+
+def _run_plans(
+    model: StockModel,
+    plans: Mapping[str, Sequence[_Plan]],
+    variants: Sequence[str],
+    steps_a_year: float,
+    runs: int,
+    seed: int,
+    workers: Workers,
+) -> tuple[dict[str, dict[str, TwinRuns]], dict[str, str]]:
+    """See `run_twins`. Each name has a plan for each world."""
+    solved = {name: model.model_copy(update={"horizon": float(own[0].years[-1])}) for name, own in plans.items()}
     batches = _batches(model, steps_a_year, runs)
     labels = list(itertools.product(variants, plans, batches))
     tasks = [(solved[name], plans[name], variant, seed, batch) for variant, name, batch in labels]

@@ -165,7 +165,8 @@ def test_an_equality_is_met_and_its_price_is_the_gain_from_raising_the_right_sid
     price = result.scenarios["planner"].constraint_shadow_price["fixed"]["only"]
     assert price == pytest.approx((more - less) / 0.04, rel=5e-3)
     assert np.sign(price) == sign
-    assert result.scenarios["planner"].turnpike["only"]["treatment"] == pytest.approx(level)
+    if sign > 0:  # under the larger dose the insects die out, and there is no steady state
+        assert result.scenarios["planner"].turnpike["only"]["treatment"] == pytest.approx(level)
 
 
 def test_a_variety_that_is_there_at_the_start_leaves_the_old_vines_the_rest_of_the_land():

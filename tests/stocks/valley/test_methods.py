@@ -8,10 +8,10 @@ import pytest
 from scipy.sparse.linalg import gmres
 
 import pdcontrol
+from pdcontrol.anderson import AndersonAcceleration
 from pdcontrol.collocation import Mesh
 from pdcontrol.stocks.scenarios import checked_settings, treaters_of
 from pdcontrol.stocks.valley.adjoint import adjoint_system, prices_to
-from pdcontrol.stocks.valley.anderson import AndersonAcceleration
 from pdcontrol.stocks.valley.fixed_point import Budget, fixed_point
 from pdcontrol.stocks.valley.games import Game
 from pdcontrol.stocks.valley.iterates import Iterate

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pdcontrol.arrays import Floats
 from pdcontrol.config.stocks import StockModel
-from pdcontrol.inference.estimates import Fit
-from pdcontrol.inference.traps.posterior import PosteriorSample
-from pdcontrol.inference.traps.summary import Confounded
+from pdcontrol.inference.estimates import Confounded, Fit
 from pdcontrol.report.result import Result, Workings
 from pdcontrol.surveys.traps.records import TrapRecords
+
+if TYPE_CHECKING:  # a fit to surveys need not load the stock model's solvers
+    from pdcontrol.inference.traps.posterior import PosteriorSample
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class TrapFitWorkings(Workings):
     fitted_model: StockModel
     records: TrapRecords
     asked_for: Sequence[str]  # the keys, as the estimates name them
-    sample: PosteriorSample
+    sample: "PosteriorSample"
     expected: Mapping[str, Floats]  # by kind of record, shaped (draw, record)
     replicated: Mapping[str, Floats]  # the same with the scatter of a record
 

@@ -14,6 +14,7 @@ from pdcontrol.analyses.calibration.traps.models import (
     with_the_start,
 )
 from pdcontrol.analyses.calibration.traps.result import TrapFitOptions, TrapFitResult, TrapFitWorkings
+from pdcontrol.config.loading import warn_without_noise
 from pdcontrol.config.sources import Source
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, InputWarning, counted, shown
@@ -42,6 +43,7 @@ def fit_traps(
 ) -> TrapFitResult:
     """See `calibrate`."""
     _check_model(model)
+    warn_without_noise(model)
     as_read = _read(file, model, reading)
     records = _on_the_models_clock(as_read, model)
     was_treated = any(entry.value for entry in records.of_kind("treatment"))

@@ -38,7 +38,7 @@ _TRUST = {  # by whether the values agree, and whether the paths do
 def page(result: StockCompareResult) -> Page:
     """What the terminal and the report say."""
     checks = [_cross_validation(result) if twin == WELL_MIXED else _departure(result, twin) for twin in result.twins]
-    tables = [_values(result, [PLANNER], detail=False), _gains(result)]
+    tables = [_values(result, [PLANNER], detail=False), _gains(result), _rule_gains(result)]
     if len(result.workings.outcomes) > 1:
         tables.append(_values(result, list(result.workings.outcomes), detail=True))
     return Page(
@@ -148,6 +148,26 @@ def _gains(result: StockCompareResult) -> Table:
     return Table.of("Average gain from cooperation", rows, columns)
 
 
+def _rule_gains(result: StockCompareResult) -> Table:
+    """What it is worth to look at the insects, where chance moves them."""
+    rows = [
+        {
+            "twin": TWIN_WORDS[name],
+            "path": with_error(each.path_npv_per_acre, each.path_npv_per_acre_se),
+            "rule": with_error(each.rule_npv_per_acre, each.rule_npv_per_acre_se),
+            "gain": with_error(each.gain, each.gain_se),
+        }
+        for name, each in result.rule_gains.items()
+    ]
+    columns = {
+        "twin": ("Twin", TEXT),
+        "path": ("Fixed path", DOLLARS),
+        "rule": ("Rule", DOLLARS),
+        "gain": ("Gain from the rule", DOLLARS),
+    }
+    return Table.of("Treating by the insects counted, when all cooperate, dollars an acre", rows, columns)
+
+
 def _notes(result: StockCompareResult) -> list[str]:
     """The rules of the comparison, and how the user's additions were played."""
     model = result.workings.model
@@ -166,6 +186,13 @@ def _notes(result: StockCompareResult) -> list[str]:
         notes.append("The plans meet your constraints in the stock model. A run of a twin is not held to them.")
     if model.worlds:
         notes.append("Each run is played in every world, and its value and paths are the expectation over them.")
+    if result.rule_left_out:
+        notes.append(f"No feedback rule is played. {result.rule_left_out}")
+    else:
+        notes.append(
+            "The rule is that of `feedback`, and stops spraying when the last insect has died. It and the path "
+            "beside it are solved for an endless horizon, and played on the same random numbers with the same planting."
+        )
     notes += [f"{name} is left out. {reason}" for name, reason in result.left_out.items()]
     return [*notes, *scenario_notes(model, list(result.workings.outcomes)), *caveats(model)]
 

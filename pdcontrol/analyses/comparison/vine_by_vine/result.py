@@ -53,6 +53,28 @@ class Twin:
 
 
 @dataclass(frozen=True)
+class RuleGain:
+    """The planner's feedback rule beside the path fixed in advance, on one twin and the same random numbers.
+
+    Attributes
+    ----------
+    rule_npv_per_acre, path_npv_per_acre : float
+        What each earns, in dollars an acre, averaged over all acres. Both were solved for an endless horizon.
+    rule_npv_per_acre_se, path_npv_per_acre_se : float
+        Their standard errors.
+    gain, gain_se : float
+        The first less the second, and its standard error.
+    """
+
+    rule_npv_per_acre: float
+    rule_npv_per_acre_se: float
+    path_npv_per_acre: float
+    path_npv_per_acre_se: float
+    gain: float
+    gain_se: float
+
+
+@dataclass(frozen=True)
 class TwinOptions:
     """The arguments that repeat the run."""
 
@@ -82,9 +104,15 @@ class StockCompareResult(CompareResult):
         What each twin makes of the order of the scenarios, and of the gain from cooperation.
     left_out : mapping of str to str
         Each twin or scenario that is missing, with the reason.
+    rule_gains : mapping of str to RuleGain
+        By twin, what it is worth to treat by the insects that are counted, and not by a path.
+    rule_left_out : str or None
+        Why there is no such rule, if there is none.
     """
 
     workings: TwinWorkings
     comparisons: Mapping[str, PlanComparison]
     twins: Mapping[str, Twin]
     left_out: Mapping[str, str]
+    rule_gains: Mapping[str, RuleGain]
+    rule_left_out: str | None

@@ -11,6 +11,7 @@ from pdcontrol.analyses.comparison.agreement import CENT, STANDARD_ERRORS, TWIN_
 from pdcontrol.analyses.comparison.result import Decision, Trace
 from pdcontrol.analyses.comparison.vine_by_vine.result import (
     PlanComparison,
+    RuleGain,
     StockCompareResult,
     Twin,
     TwinOptions,
@@ -25,6 +26,9 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, InputError, check_range
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.stocks.feedback.domain import Domain
+from pdcontrol.stocks.feedback.formulation import check_model
+from pdcontrol.stocks.feedback.solving import Solved, endless_paths, gap_to_the_path, solve_rule
 from pdcontrol.stocks.horizon import within_reach
 from pdcontrol.stocks.instants import worlds_of
 from pdcontrol.stocks.landscape import by_block
@@ -37,9 +41,10 @@ from pdcontrol.stocks.scenarios import (
     fallbacks_of_the_average,
     loss_percent,
     scenario_names,
+    treaters_of,
 )
 from pdcontrol.surrogates.twin.layout import RIPARIAN, VARIANTS, spaces
-from pdcontrol.surrogates.twin.runs import QUANTITIES, TwinRuns, run_twins, usual_runs
+from pdcontrol.surrogates.twin.runs import QUANTITIES, TwinRuns, run_rule_and_path, run_twins, usual_runs
 
 _MAX_SPACES = 2_000_000
 _MAX_RUNS = 10_000
@@ -81,6 +86,15 @@ def compare_with_twins(
     findings = Findings()
     for variant, results in by_twin.items():
         findings.add(variant, outcomes, results)
+    rule_gains: dict[str, RuleGain] = {}
+    rule_left_out = None
+    try:
+        rule, path = _rule_and_path(model, seed)
+    except (InputError, ComputationError) as error:
+        rule_left_out = str(error)
+    else:
+        pairs = run_rule_and_path(reached, rule, path, list(by_twin), 12 * steps_per_month, runs, seed, workers)
+        rule_gains = {variant: _rule_gain(model, *pair) for variant, pair in pairs.items()}
     options = TwinOptions(list(outcomes), runs, seed, steps_per_month)
     return StockCompareResult(
         workings=TwinWorkings(model, options, findings.traces, outcomes, findings.maps),
@@ -88,7 +102,28 @@ def compare_with_twins(
         decisions=ReadOnly(findings.decisions),
         twins=ReadOnly(findings.twins),
         left_out=ReadOnly(left_out | unplayable | infeasible),
+        rule_gains=ReadOnly(rule_gains),
+        rule_left_out=rule_left_out,
     )
+
+
+def _rule_and_path(model: StockModel, seed: int) -> tuple[Solved, Outcome]:
+    """The planner's, both for an endless horizon and without noise, so that they differ only in looking."""
+    check_model(model)
+    paths = endless_paths(model, [PLANNER])
+    if not paths:
+        raise ComputationError("The best path over an endless horizon was not found.")
+    domain = Domain.of(model, paths.values())
+    rule = solve_rule(domain, treaters_of(model, PLANNER), 0.0, seed)
+    gap_to_the_path(domain, rule, paths[PLANNER], seed)
+    return rule, paths[PLANNER]
+
+
+def _rule_gain(model: StockModel, by_rule: TwinRuns, by_path: TwinRuns) -> RuleGain:
+    acres = by_block(model, "acres")
+    with_rule, with_path = (each.npv @ acres / acres.sum() for each in (by_rule, by_path))
+    estimates = [Estimate.of(values) for values in (with_rule, with_path, with_rule - with_path)]
+    return RuleGain(*(number for each in estimates for number in (each.mean, each.standard_error)))
 
 
 def solve_scenarios(

@@ -42,7 +42,8 @@ def words_and_numbers(text):
 def run_line(cli, line):
     program, *arguments = shlex.split(line)
     if program == "pdcontrol":
-        answer = cli(*arguments, *(["--runs=3", "--jobs=1"] if arguments[0] in SIMULATING else []))
+        has_runs = arguments[0] in SIMULATING and "--fit" not in arguments
+        answer = cli(*arguments, *(["--runs=3", "--jobs=1"] if has_runs else []))
         assert answer.status == 0, (line, answer.err)
         assert answer.out
     else:

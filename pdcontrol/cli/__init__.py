@@ -62,7 +62,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with status 0 (done), 1 (a computation failed), 2 (bad input) or 130 (Ctrl-C)."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # What goes to a file or a pipe may be read back, and our files are UTF-8.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no matrix here is large, and idle threads spin
     sys.exit(_status_of(arguments))
 
@@ -72,6 +73,7 @@ def program() -> None:
     from pdcontrol.parallel.processes import allow_forking, stop_forked_workers
 
     allow_forking()
+    os.environ.pop("MPLBACKEND", None)  # no window is ever opened, and a backend that is unknown stops the import
     gc.set_threshold(100_000)  # by default, looking for garbage takes a fifth of the time of the imports
     try:
         main()
@@ -86,7 +88,8 @@ def _status_of(arguments: list[str] | None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
-            return int(app(arguments, prog_name="pdcontrol", standalone_mode=False) or 0)
+            # On Windows, Typer would expand the *, ~ and %NAME% in a formula or a name.
+            return int(app(arguments, prog_name="pdcontrol", standalone_mode=False, windows_expand_args=False) or 0)
     except _UsageError as error:
         _say("Error", _usage_message(error))
         return BAD_INPUT

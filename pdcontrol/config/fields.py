@@ -18,6 +18,8 @@ MAX_NAME_LENGTH = 60
 """The most characters in the name of a block, an owner or a strategy."""
 
 _ONE_VALUE = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
+_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:[ T][0-9:.]+Z?)?|(?:19|20)[0-9]{2}[-/][01][0-9]")
+_RANGE = re.compile(r"([0-9]+(?:\.[0-9]+)?)[-–]([0-9]+(?:\.[0-9]+)?)")
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+")
 _WITH_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
 _PERCENTAGE = re.compile(r"([+-]?[0-9]{1,9}(?:[.,][0-9]+)?) ?%")
@@ -183,6 +185,10 @@ def read_quantity(name: str, text: str, where: str) -> Quantity:
     """The number or formula that a key's text spells, or a message that names the key."""
     if remedy := number_remedy(text):
         raise InputError(f"{where}: {name} is {shown(text)}. {remedy}")
+    ends = _RANGE.fullmatch(text.strip())
+    if _DATE.fullmatch(text.strip()) or (ends and float(ends[1]) < float(ends[2])):
+        kind = "a range" if ends else "a date"
+        raise InputError(f"{where}: {name} is {shown(text)}, which looks like {kind}. Give one number, or a formula.")
     try:
         return parse_quantity(text)
     except FormulaError as error:

@@ -177,7 +177,7 @@ def _kind(given: Any, where: str, *, required: bool) -> str:
         raise InputError(f"{where} {_NOT_MODELS[kind]}")
     if kind not in _LAYERS:
         problem = "is missing" if given is None else f"is {shown(given)}"
-        raise InputError(f'{where}: kind {problem}. Give "stocks" or "automaton".')
+        raise InputError(f'{where}: kind {problem}. Give "stocks", "automaton", "study" or "vineyard".')
     return kind
 
 

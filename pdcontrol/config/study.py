@@ -78,12 +78,20 @@ def load_study(source: ModelSource, changes: Mapping[str, Any] | None) -> tuple[
     return load(study_model, changes), document
 
 
+def names_a_file(path: str, value: Any) -> bool:
+    """Whether a change has a file read, itself or in a table that it holds."""
+    if isinstance(value, Mapping):
+        return any(names_a_file(str(key), each) for key, each in value.items())
+    if isinstance(value, list):
+        return any(names_a_file(path, each) for each in value)
+    return path.lower().rpartition(".")[2] in _FILE_KEYS and isinstance(value, str | Path)
+
+
 def _with_files_beside(changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The changes, with each file that they name taken from the study's folder if it is there."""
     found = dict(changes)
     for path, value in changes.items():
-        names_a_file = path.lower().rpartition(".")[2] in _FILE_KEYS and isinstance(value, str)
-        if names_a_file and os.path.isfile(folder / value):  # noqa: PTH113 - Path.is_file raises on a long name
+        if names_a_file(path, value) and isinstance(value, str) and os.path.isfile(folder / value):  # noqa: PTH113 - Path.is_file raises on a long name
             found[path] = str(folder / value)
     return found
 

@@ -1,17 +1,31 @@
 """Output folders: checked before the work, and filled all at once after it."""
 
+import hashlib
+import itertools
 import json
+import os
+import platform
+import secrets
 import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pdcontrol.errors import InputError
+from pdcontrol.errors import InputError, InputWarning
 
 RUN_FILE = "run.json"
 JOURNAL_FILE = "points.jsonl"
+
+_SCRATCH = ".writing-"
+_LOCK = ".locked"
+_STALE_SCRATCH_SECONDS = 3600
+_STALE_LOCK_SECONDS = 30
+_CLOCK_SECONDS = 2  # by which the times of files that were written together may differ
 
 
 @contextmanager
@@ -45,7 +59,7 @@ def claim(folder: Path, command: str) -> None:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Give a folder for the output.")
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()  # better to fail now than after the work
+        _new_scratch(folder).rmdir()  # better to fail now than after the work
         has_journal = (folder / JOURNAL_FILE).exists()
         owner = "sweep" if has_journal else saved_run(folder).get("command", command)
     if owner != command:
@@ -56,13 +70,114 @@ def claim(folder: Path, command: str) -> None:
 def staged(folder: Path, command: str) -> Iterator[Path]:
     """A scratch folder whose files replace the earlier run's in `folder` once all are written."""
     claim(folder, command)
-    with writing(folder), tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+    with writing(folder), _scratch_in(folder) as scratch:
         new = Path(scratch, "new")
         backups = Path(scratch, "earlier")
         new.mkdir()
         backups.mkdir()
         yield new
-        _swap_in(new, folder, backups)
+        with locked(folder):
+            claim(folder, command)  # another may have finished in the meantime
+            _swap_in(new, folder, backups)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other commands out of a folder, for the moment that it takes to look at it and take it over."""
+    lock = folder / _LOCK
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        while True:
+            with suppress(FileExistsError):
+                lock.mkdir()
+                break
+            with suppress(FileNotFoundError):
+                if abs(time.time() - lock.stat().st_mtime) > _STALE_LOCK_SECONDS:  # its command was killed
+                    lock.rmdir()
+            time.sleep(0.05)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            lock.rmdir()
+
+
+def _new_scratch(folder: Path) -> Path:
+    """On Windows `tempfile` retries for ever if it may not write, and its files stay their owner's alone."""
+    scratch = folder / f"{_SCRATCH}{_this_machine()}-{os.getpid()}-{secrets.token_hex(4)}"
+    scratch.mkdir()
+    return scratch
+
+
+def _this_machine() -> str:
+    return hashlib.sha256(platform.node().encode()).hexdigest()[:6]
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """A folder that is removed afterwards, even if the system ends the process. So are those that others have left."""
+    for other in folder.glob(f"{_SCRATCH}*"):
+        with suppress(OSError):
+            if _is_abandoned(other):
+                shutil.rmtree(other)
+
+    def stop(number: int, _: Any) -> None:
+        raise SystemExit(128 + number)
+
+    is_ours = (
+        threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if is_ours:
+        signal.signal(signal.SIGTERM, stop)
+    scratch = None
+    try:
+        scratch = _new_scratch(folder)
+        yield scratch
+    finally:
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _is_abandoned(scratch: Path) -> bool:
+    """Whether the process that made a scratch folder is gone, or must be by now."""
+    machine, _, rest = scratch.name.removeprefix(_SCRATCH).partition("-")
+    process = rest.partition("-")[0]
+    if os.name == "posix" and machine == _this_machine() and process.isdigit():
+        try:
+            os.kill(int(process), 0)  # which sends nothing
+        except ProcessLookupError:
+            return True
+    return time.time() - scratch.stat().st_mtime > _STALE_SCRATCH_SECONDS
+
+
+def digests_in(folder: Path) -> dict[str, str]:
+    """For each file, a text by which a later run can tell whether the user has changed it."""
+    return {path.name: _digest(path) for path in sorted(folder.iterdir())}
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+def _edited(folder: Path, names: Iterable[str]) -> list[Path]:
+    """Those of the earlier run's files that have changed since. A run without digests is judged by the files' times."""
+    paths = [folder / name for name in sorted(names) if (folder / name).is_file()]
+    digests = saved_run(folder).get("digests")
+    if isinstance(digests, dict):
+        return [path for path in paths if digests.get(path.name) != _digest(path)]
+    return [path for path in paths if path.stat().st_mtime > (folder / RUN_FILE).stat().st_mtime + _CLOCK_SECONDS]
+
+
+def _keep_a_copy(path: Path) -> None:
+    """Under a name that is free, and that no run will ever replace."""
+    names = (path.with_stem(f"{path.stem}-edited-{number}") for number in itertools.count(1))
+    copy = next(name for name in names if not name.exists())
+    shutil.copy2(path, copy)
+    warnings.warn(
+        f"{path} has been edited since it was saved, so it is kept as {copy.name}.", InputWarning, stacklevel=2
+    )
 
 
 def _swap_in(new: Path, folder: Path, backups: Path) -> None:
@@ -72,6 +187,9 @@ def _swap_in(new: Path, folder: Path, backups: Path) -> None:
     for name in sorted(new_names - earlier_names):
         if (folder / name).exists():
             raise InputError(f"{folder / name} is not from an earlier run. Move it, or choose another folder.")
+
+    for path in _edited(folder, earlier_names - {RUN_FILE}):
+        _keep_a_copy(path)
 
     changed: list[str] = []
     try:

@@ -1,18 +1,16 @@
-"""CSV files and workbooks as rows of text, each with its line number, and the numbers in their cells.
-
-Numbers are read as spreadsheets print them: with currency signs, thousands marks and decimal commas.
-"""
+"""CSV files and workbooks as rows of text, each with its line number. `numbers` reads the numbers in their cells."""
 
 import csv
 import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from pdcontrol.errors import InputError, shown
+from pdcontrol.files.numbers import StoredNumber
 from pdcontrol.files.text import MEGABYTE, decode, read_bytes
 from pdcontrol.files.workbooks import MAX_TABLE_CELLS, is_workbook, read_workbook
 
@@ -20,6 +18,23 @@ TABLE_LIMIT = 20 * MEGABYTE
 _DELIMITERS = "|\t;,"  # of equals a comma comes last, since it may be a decimal one
 _SAMPLE_CHARACTERS = 20_000
 _CELLS_A_LINE_COSTS = 10  # in memory
+_TOTALS = frozenset(
+    {
+        "total",
+        "totals",
+        "subtotal",
+        "grandtotal",
+        "sum",
+        "somme",
+        "totaux",
+        "suma",
+        "totale",
+        "somma",
+        "summe",
+        "gesamt",
+        "soma",
+    }
+)
 _INVISIBLE = "\u200b\ufeff"
 _DELIMITER_HINT = re.compile(r'"?sep=(.)"?(?=\n)', re.IGNORECASE)  # Excel's
 _SPREADSHEET_ERROR = re.compile(r"#[A-ZÄÖÜ/0_]+[!?]|#[¡¿][A-Z/0]+[!?]|#N/[AD]|#NV")
@@ -60,13 +75,18 @@ def is_spreadsheet_error(cell: str) -> bool:
     return _SPREADSHEET_ERROR.fullmatch(cell) is not None
 
 
+def is_a_total(opening: str) -> bool:
+    """Whether a line that opens with this cell sums up the others."""
+    return simplified(opening) in _TOTALS
+
+
 def is_comment(cell: str) -> bool:
     """Whether a line that starts with this cell is a remark."""
     return cell.startswith("#") and not is_spreadsheet_error(cell)
 
 
 def read_sheets(path: Path, only: str | None = None) -> list[Sheet]:
-    """A file's sheets that are not empty, or `only` the one named. A cell reads as the spreadsheet shows it."""
+    """The sheets that are neither empty nor hidden, or `only` the one named. A cell reads as it is shown."""
     data = read_bytes(path, TABLE_LIMIT)
     sheets = _workbook_sheets(data, path, only) if is_workbook(data) else [_delimited(decode(data, path), path)]
     filled = [sheet for sheet in sheets if sheet.lines]
@@ -90,13 +110,17 @@ def _lines(numbered_rows: Iterable[tuple[int, list[str]]]) -> list[Line]:
     """The rows that hold anything, tidied."""
     lines = []
     for number, row in numbered_rows:
-        # macOS may store an accent apart from its letter.
-        cells = [unicodedata.normalize("NFC", cell).strip().strip(_INVISIBLE) for cell in row]
+        cells = [cell if isinstance(cell, StoredNumber) else _tidied(cell) for cell in row]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             lines.append(Line(number, cells))
     return lines
+
+
+def _tidied(cell: str) -> str:
+    """macOS may store an accent apart from its letter."""
+    return unicodedata.normalize("NFC", cell).strip().strip(_INVISIBLE)
 
 
 def _delimited(text: str, path: Path) -> Sheet:
@@ -114,6 +138,7 @@ def _delimited(text: str, path: Path) -> Sheet:
         raise InputError(f"{path} has too many lines or cells. Split it by block.")
 
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    csv.field_size_limit(max(csv.field_size_limit(), TABLE_LIMIT))  # a cell may hold a parcel's outline
     try:
         lines = _lines((reader.line_num, row) for row in reader)
     except (csv.Error, ValueError) as error:
@@ -131,90 +156,3 @@ def _likeliest_delimiter(text: str) -> str:
     if count > 1 or (count == 1 and is_short):
         return mark
     return " "
-
-
-# Numbers in cells
-
-Cell = tuple[str, str]  # its text, and where it stands
-
-_MAX_NUMBER = 1e15
-_MAX_NUMBER_LENGTH = 60
-_DECORATION = re.compile(r"[\s$€£%'’]")
-_ONE_MARK_AND_THREE_DIGITS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.234 could be either
-_WITH_DECIMAL_POINT = re.compile(
-    r"""
-    [+-]?
-    (?: [0-9]+                              # plain digits,
-      | [1-9][0-9]{0,2} (?:,[0-9]{3})+      # or groups of three,
-      | (?=\.[0-9]) )                       # or none before a fraction
-    (?: \.[0-9]* )?
-    (?: [eE][+-]?[0-9]+ )?
-    """,
-    re.VERBOSE,
-)
-_SWAP_MARKS = str.maketrans(".,", ",.")
-
-
-def looks_numeric(text: str) -> bool:
-    """Whether a cell is a number, with either decimal mark."""
-    bare = _undecorated(text)
-    return len(bare) < _MAX_NUMBER_LENGTH and (_suits_point(bare) or _suits_comma(bare))
-
-
-def parse_numbers(cells: Sequence[Cell], delimiter: str) -> list[float]:
-    """The cells' values. The cells together decide which mark is the decimal one."""
-    for text, where in cells:
-        if not looks_numeric(text):
-            raise InputError(f"{where}: {shown(text)} is not a finite number. Correct it.")
-    has_decimal_comma = _has_decimal_comma(cells, delimiter)
-
-    values = []
-    for text, where in cells:
-        bare = _undecorated(text)
-        if has_decimal_comma:
-            bare = bare.translate(_SWAP_MARKS)
-        value = float(bare.replace(",", ""))
-        if abs(value) > _MAX_NUMBER:
-            raise InputError(f"{where}: {shown(text)} is past the limit of 1e15. Correct it.")
-        values.append(value)
-    return values
-
-
-def _has_decimal_comma(cells: Sequence[Cell], delimiter: str) -> bool:
-    """Whether the cells need a decimal comma. Cells that disagree, or leave it open, are refused."""
-    need_comma = [(text, where) for text, where in cells if not _suits_point(_undecorated(text))]
-    all_suit_comma = all(_suits_comma(_undecorated(text)) for text, _ in cells)
-    if need_comma and not all_suit_comma:
-        text, where = need_comma[0]
-        raise InputError(f"{where}: {shown(text)} has a decimal comma, and others a point. Use one of them.")
-    if need_comma:
-        return True
-
-    # Commas between cells go with decimal points. Any other delimiter leaves 1,234 open, and a semicolon 1.234 too.
-    if all_suit_comma and delimiter != ",":
-        for text, where in cells:
-            bare = _undecorated(text)
-            if _ONE_MARK_AND_THREE_DIGITS.fullmatch(bare) and (delimiter == ";" or "," in bare):
-                raise InputError(
-                    f"{where}: the mark in {shown(text)} may be a decimal or a thousands one. "
-                    "Leave thousands marks out, or add a decimal place."
-                )
-    return False
-
-
-def _undecorated(text: str) -> str:
-    """Only the sign, digits and marks. Accountants write a negative number in brackets."""
-    bare = _DECORATION.sub("", text).replace("−", "-").replace("–", "-")
-    if bare.startswith("(") and bare.endswith(")"):
-        return f"-{bare[1:-1]}"
-    return bare
-
-
-def _suits_point(bare: str) -> bool:
-    """Whether it can be read with a decimal point, as 1,234.5 can."""
-    return _WITH_DECIMAL_POINT.fullmatch(bare) is not None
-
-
-def _suits_comma(bare: str) -> bool:
-    """Whether it can be read with a decimal comma, as 1.234,5 can."""
-    return _suits_point(bare.translate(_SWAP_MARKS))

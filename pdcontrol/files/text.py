@@ -31,8 +31,8 @@ def read_text(path: Path, limit: int) -> str:
     return decode(read_bytes(path, limit), path)
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's contents, if it is a file of at most `limit` bytes."""
+def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
+    """A file's contents, or the first `count` bytes of them, if it is a file of at most `limit` bytes."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -43,7 +43,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
                 f"{path} has {status.st_size / MEGABYTE:,.1f} MB, and the limit is {limit // MEGABYTE} MB. "
                 "Check that it is the right file."
             )
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(count)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if not data.strip():
@@ -60,11 +61,20 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8" or b"\0" in data:
             raise not_text from None
-        text = _decode_legacy(data, path)
+        text = data.decode(_code_page(data, path), errors="replace")
     if "\0" in text:
         raise not_text
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encoding_of(data: bytes, where: str) -> str:
+    """UTF-8 if the text can be that, and otherwise the code page that `decode` would take."""
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return _code_page(data, where)
+    return "utf-8"
 
 
 def _unicode_encoding(data: bytes) -> str:
@@ -91,10 +101,10 @@ _MAX_ACCENT_RUN = 2  # as in "Conceição"
 _MAX_FOREIGN_SHARE = 0.2
 
 
-def _decode_legacy(data: bytes, path: Path) -> str:
-    """The text of a file that is not UTF-8: in the code page that the user names, or else the Western one."""
+def _code_page(data: bytes, path: Path | str) -> str:
+    """Of a file that is not UTF-8: the one that the user names, or else the Western one."""
     if named := os.environ.get(ENCODING_VARIABLE):
-        return _decode_as(data, path, named)
+        return _checked(data, path, named)
 
     text = data.decode("cp1252", errors="replace")
     words = list(_WORD_WITH_HIGH_BYTES.finditer(text))
@@ -112,13 +122,14 @@ def _decode_legacy(data: bytes, path: Path) -> str:
         InputWarning,
         stacklevel=2,
     )
-    return text
+    return "cp1252"
 
 
-def _decode_as(data: bytes, path: Path, encoding: str) -> str:
-    """The text in the code page that the user named."""
+def _checked(data: bytes, path: Path | str, encoding: str) -> str:
+    """The code page that the user named, if the text can be in it."""
     try:
-        return data.decode(encoding)
+        data.decode(encoding)
+        return encoding
     except LookupError:
         problem = f"{ENCODING_VARIABLE} is {shown(encoding)}, which is no code page"
     except UnicodeError:

@@ -16,6 +16,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from pdcontrol.errors import InputError, nearest, shown
+from pdcontrol.files.numbers import StoredNumber
 from pdcontrol.files.text import MEGABYTE
 
 Grid = list[list[str]]
@@ -30,6 +31,7 @@ _FILLED_CELL = re.compile(rb""" r=["']([A-Z]{1,9})(\d{1,12})["'][^<>/]*>""")
 _MERGED_RANGE = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3}\d{1,7}):([A-Z]{1,3}\d{1,7})["']""")
 _ERROR_OR_FORMULA = re.compile(rb""" t=["']e["']|<(\w+:)?f[ >]""")
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
+_TO_BE_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")  # XlsxWriter then stores 0 for each formula
 _LITERAL_IN_A_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -49,8 +51,8 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(data: bytes, path: Path, only: str | None) -> dict[str, Grid]:
-    """Every sheet by name, or `only` the one named."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    """Every sheet that is not hidden, by name; or `only` the one named."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     if data.startswith(_OLD_OFFICE_MARK):
         raise InputError(f"{path} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
@@ -62,10 +64,12 @@ def read_workbook(data: bytes, path: Path, only: str | None) -> dict[str, Grid]:
             sheet_files = _sheet_files(archive)
             percent_styles = _percent_styles(archive)
             grids = {}
-            for name in _wanted(book.sheet_names, only, path):
+            shown_sheets = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+            was_calculated = not _TO_BE_CALCULATED.search(archive.read("xl/workbook.xml"))
+            for name in shown_sheets if only is None else _wanted(book.sheet_names, only, path):
                 values = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
                 xml = archive.read(sheet_files[name])
-                grids[name] = _as_seen(values, xml, percent_styles, path)
+                grids[name] = _as_seen(values, xml, percent_styles, path, was_calculated=was_calculated)
     except (CalamineError, *_DAMAGE):
         raise InputError(f"{path} is damaged, or is not an xlsx workbook. Save it again.") from None
     return grids
@@ -104,10 +108,8 @@ def _cells_spanned(xml: bytes) -> int:
     return width * height
 
 
-def _wanted(names: list[str], only: str | None, path: Path) -> list[str]:
-    """All the sheets, or the one that was asked for in any letter case."""
-    if only is None:
-        return names
+def _wanted(names: list[str], only: str, path: Path) -> list[str]:
+    """The sheet that was asked for, in any letter case."""
     matching = [name for name in names if name.casefold() == only.casefold()]
     if not matching:
         raise InputError(f"{path} has no sheet {shown(only)}. {nearest(only, names)}")
@@ -139,7 +141,9 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
     return {str(number) for number, style in enumerate(cell_styles) if style.get("numFmtId") in formats}
 
 
-def _as_seen(values: list[list[Any]], xml: bytes, percent_styles: set[str], path: Path) -> Grid:
+def _as_seen(
+    values: list[list[Any]], xml: bytes, percent_styles: set[str], path: Path, *, was_calculated: bool
+) -> Grid:
     """A sheet's values as text, with its percentages, errors and merged cells as they are shown."""
     grid = [[_as_text(value) for value in row] for row in values]
     if percent_styles or _ERROR_OR_FORMULA.search(xml):
@@ -148,13 +152,15 @@ def _as_seen(values: list[list[Any]], xml: bytes, percent_styles: set[str], path
             kind = cell.get("t", "n")
             if kind == "e":
                 _put(grid, place, stored or "#N/A")
-            elif kind == "n" and not stored and cell.find("{*}f") is not None:
+            elif (
+                kind == "n" and cell.find("{*}f") is not None and (not stored or (stored == "0" and not was_calculated))
+            ):
                 raise InputError(
-                    f"{path}, line {place[0] + 1}: a formula has no saved value. "
-                    "Open the workbook in a spreadsheet program, and save it again."
+                    f"{path}, line {place[0] + 1}: a formula has no saved value, since it was never calculated. "
+                    "Open the workbook in a spreadsheet program, recalculate it, and save it again."
                 )
             elif kind == "n" and stored and cell.get("s", "0") in percent_styles:
-                _put(grid, place, f"{100 * float(stored):.13g}%")
+                _put(grid, place, StoredNumber(f"{100 * float(stored):.13g}%"))
     for first, last in _MERGED_RANGE.findall(xml):
         _fill_merged(grid, _place(first.decode()), _place(last.decode()))
     return grid
@@ -219,6 +225,6 @@ def _as_text(value: Any) -> str:
     """A cell as CSV would hold it: a date without its time, and a whole number without a point."""
     if isinstance(value, datetime.datetime):
         return value.date().isoformat()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
+    if isinstance(value, float):
+        return StoredNumber(int(value) if value.is_integer() else value)
     return str(value)

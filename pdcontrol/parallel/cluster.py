@@ -91,6 +91,11 @@ def cluster(address: str) -> Iterator[Cluster]:
         raise InputError("A scheduler needs Dask. Install pdcontrol with its `dask` extra.") from None
     try:
         client = Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
+    except TypeError:  # which is what Dask raises when a secure address has no certificates
+        raise InputError(
+            f"The scheduler at {shown(address)} needs TLS certificates, and Dask has none. Name them under "
+            "distributed.comm.tls in Dask's configuration."
+        ) from None
     except (OSError, ValueError):
         message = f"No Dask scheduler answers at {shown(address)}. Check the address, or leave it out."
         raise InputError(message) from None

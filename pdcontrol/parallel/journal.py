@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pdcontrol.errors import InputError, counted
-from pdcontrol.files.folder import JOURNAL_FILE, claim, saved_run, writing
+from pdcontrol.files.folder import JOURNAL_FILE, claim, locked, saved_run, writing
 from pdcontrol.parallel.progress import announce
 from pdcontrol.version import FORMAT, __version__
 
@@ -46,7 +46,9 @@ class Journal:
         self._folder = folder
         self.records: dict[int, Any] = {}  # by the number of the point
         if folder is not None:
-            self._resume(folder, study)
+            claim(folder, "sweep")
+            with locked(folder):
+                self._resume(folder, study)
 
     def add(self, point: int, record: Any, *, final: bool = True) -> None:
         """Keep a point's record. A point that failed is not `final`: the next run tries it again."""

@@ -191,6 +191,7 @@ def _prepare_worker(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # the parent may have had a handler when it forked
     if os.name == "posix":
         # Pyomo makes a lock on import. Under any other method it has a name, and leaks if the worker is killed.
         multiprocessing.set_start_method("fork", force=True)

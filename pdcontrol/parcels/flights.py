@@ -19,15 +19,14 @@ parcels share the directions, cutting one in two changes no flow beyond rounding
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
 import shapely
 
 from pdcontrol.arrays import Floats
+from pdcontrol.caching import cached_on_disk
 from pdcontrol.parcels.outlines import shapes_of
 
 DIRECTIONS = 360
@@ -90,7 +89,7 @@ def _seen_along(angle: float, tails: Floats, heads: Floats) -> Floats:
     return np.column_stack([low, high, start, slope, -np.sign(rise)])
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@cached_on_disk
 def _add_pairs_of_edges(sums: Floats, edges: Floats, parcel_of_edge: Any) -> None:
     """Add s_e s_f ∫ exp(−gap) dp for every two edges that a line meets. The edges are in order of their low ends."""
     for e in range(len(edges)):
@@ -111,7 +110,3 @@ def _add_pairs_of_edges(sums: Floats, edges: Floats, parcel_of_edge: Any) -> Non
             if widening > 0:
                 mean *= -math.expm1(-widening) / widening
             sums[parcel_of_edge[e], parcel_of_edge[f]] += edges[e, _SIGN] * edges[f, _SIGN] * width * mean
-
-
-with suppress(RuntimeError):  # raised if no folder can be written, and then each process compiles for itself
-    _add_pairs_of_edges.enable_caching()

@@ -13,7 +13,10 @@ MAX_PARCELS = 1000
 """The most blocks or parcels in a model."""
 
 MAP_LIMIT = 100 * MEGABYTE
-"""The largest map, in bytes, once it is unzipped."""
+"""The largest map in GeoJSON, in bytes, once it is unzipped."""
+
+GIS_LIMIT = 2048 * MEGABYTE
+"""The same for the formats of which only the wanted features are loaded."""
 
 DEGREES = "OGC:CRS84"
 """The reference system of longitude and latitude."""
@@ -55,7 +58,7 @@ def check_count(count: int, where: str) -> None:
     if count > MAX_PARCELS:
         raise InputError(
             f"{where} has {count:,} parcels, and the limit is {MAX_PARCELS:,}. "
-            "Keep the vineyards and their habitat, or merge each owner's adjoining parcels."
+            "Keep the vineyards with parcel_filter and parcel_bounds, or merge each owner's adjoining parcels."
         )
 
 

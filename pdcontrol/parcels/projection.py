@@ -1,8 +1,8 @@
 """From a file's coordinates to a plane in metres, and from there to longitude and latitude.
 
-A file's own projection is kept if it gives areas to within 1% at the first parcel. Otherwise the plane is Lambert's
-azimuthal equal-area projection of the WGS 84 ellipsoid, centred on the parcels, as PROJ computes it. That keeps areas.
-At an angle c from its centre it changes lengths by about c² / 8, which is under 0.1% at 500 km.
+A file's own projection is kept if it gives areas and lengths to within 1% at the first parcel. Otherwise the plane is
+Lambert's azimuthal equal-area projection of the WGS 84 ellipsoid, centred on the parcels, as PROJ computes it. That
+keeps areas. At an angle c from its centre it changes lengths by about c² / 8, or under 0.1% at 500 km.
 
 References
 ----------
@@ -23,12 +23,16 @@ from pdcontrol.parcels.layer import DEGREES, METRES, note
 MAX_PARCEL_DISTANCE = 500_000
 """How far a parcel may lie from the middle of the map, in metres."""
 
-_MAX_DISTORTION = 0.01  # of areas, up to which a file's own plane is kept, so that they are those that a GIS shows
+_MAX_DISTORTION = 0.01  # up to which a file's own plane is kept, so that areas are those that a GIS shows
 _PROBE = 100.0  # the side, in the file's unit, of the square by which distortion is measured
 _LAST_LATITUDE_OF_VINES = 66
 _VINE_BELT = (30, 56)  # degrees from the equator
 _MIN_MAP_WIDTH = 10.0  # across, in a projection's unit; a smaller one near the origin is in degrees
 _NAME_THE_SYSTEM = f'Add parcel_crs = "EPSG:…" to the model, or parcel_crs = "{METRES}" for metres from any origin.'
+
+
+Bounds = tuple[float, float, float, float]
+"""West, south, east and north."""
 
 
 class Plane(NamedTuple):
@@ -49,8 +53,27 @@ def reference_system(text: str, where: str) -> pyproj.CRS:
     return system
 
 
+def is_a_reference_system(text: str) -> bool:
+    """Whether PROJ can read it."""
+    try:
+        pyproj.CRS.from_user_input(text)
+    except (pyproj.exceptions.CRSError, ValueError):
+        return False
+    return True
+
+
+def bounds_in(bounds: Bounds, crs: str | None, where: str) -> Bounds:
+    """Bounds in a file's coordinates. Those that can be degrees are taken to be, if the file is tied to the earth."""
+    if crs is None or crs.lower() in (METRES, "meters") or max(map(abs, bounds)) > 180:
+        return bounds
+    if max(abs(bounds[1]), abs(bounds[3])) > 90:
+        raise InputError(f"{where}: parcel_bounds has a latitude past 90. Give west, south, east and north.")
+    transformer = pyproj.Transformer.from_crs(DEGREES, reference_system(crs, where), always_xy=True)
+    return transformer.transform_bounds(*bounds)
+
+
 def on_a_plane(shapes: Any, crs: str | None, names: Sequence[str], where: str) -> Plane:
-    """The parcels in metres: in the file's own projection if that keeps areas, and otherwise in one made for them."""
+    """The parcels in metres: in the file's own projection if that is true to scale, or else in one made for them."""
     if crs is None:
         looks_like_degrees = np.abs(shapely.total_bounds(shapes)).max() <= 180
         remedy = 'If it is in degrees, add parcel_crs = "EPSG:4326".' if looks_like_degrees else _NAME_THE_SYSTEM
@@ -82,7 +105,7 @@ def _projected(shapes: Any, system: pyproj.CRS, names: Sequence[str], where: str
         on_earth = _centres(_transformed(shapely.points(centres), system, DEGREES))
         longitude, latitude = np.quantile(on_earth, 0.5, axis=0, method="lower")
         local = f"+proj=laea +lat_0={latitude:.4f} +lon_0={longitude:.4f} +datum=WGS84 +units=m"
-        if system.is_projected and _keeps_areas(system, local, centres[0]):
+        if system.is_projected and _is_true_to_scale(system, local, centres[0]):
             return Plane(_scaled(shapes, _metres_in_unit(system)), system.to_string())
         return Plane(_transformed(shapes, system, local), local)
     except pyproj.exceptions.ProjError:
@@ -91,14 +114,17 @@ def _projected(shapes: Any, system: pyproj.CRS, names: Sequence[str], where: str
         ) from None
 
 
-def _keeps_areas(system: pyproj.CRS, equal_area: str, place: Floats) -> bool:
-    """Whether a projection is true to scale at a place, with x to the east and y to the north. Web Mercator is not."""
+def _is_true_to_scale(system: pyproj.CRS, local: str, place: Floats) -> bool:
+    """Whether a projection keeps areas and lengths at a place, with x to the east and y to the north.
+
+    Web Mercator keeps neither. One that keeps areas all over the world cannot keep lengths.
+    """
     if {axis.direction for axis in system.axis_info} != {"east", "north"}:
         return False
-    square = shapely.box(*place, *(place + _PROBE))
-    true_area = _transformed(square, system, equal_area).area
-    own_area = (_PROBE * _metres_in_unit(system)) ** 2
-    return bool(abs(own_area - true_area) < _MAX_DISTORTION * true_area)
+    steps = shapely.points(place + _PROBE * np.array([[0, 0], [1, 0], [0, 1]]))
+    origin, *ends = shapely.get_coordinates(_transformed(steps, system, local))
+    scales = np.linalg.svd((ends - origin) / (_PROBE * _metres_in_unit(system)), compute_uv=False)  # Tissot's
+    return bool(np.all(np.abs(np.append(scales, scales.prod()) - 1) < _MAX_DISTORTION))
 
 
 def _metres_in_unit(system: pyproj.CRS) -> float:

@@ -36,7 +36,7 @@ def write_csv(frame: Any, path: Path) -> None:
     frame = frame.rename(columns=_kept_as_text)
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(_kept_as_text)
-    frame.to_csv(path, index=False, lineterminator="\n")
+    frame.to_csv(path, index=False, lineterminator="\n", encoding="utf-8-sig")  # Excel needs the mark
 
 
 def _kept_as_text(value: Any) -> Any:

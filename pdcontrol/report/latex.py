@@ -1,9 +1,12 @@
 """A page's tables as LaTeX, in the style of booktabs."""
 
+import re
+
 from pdcontrol.report.page import COLUMN_GAP, Table, least_widths, longest_cell, parts_within
 
 _LINE_WIDTH = 68  # characters of small type across an article's text
 _MAX_ROWS_IN_A_FLOAT = 30  # a longer table runs over pages
+_WITHIN_A_LIGATURE = re.compile(r"(?<=-)(?=-)|(?<=')(?=')|(?<=,)(?=,)|(?<=[`!?])(?=`)")  # -- would be a dash
 
 # What LaTeX would take for a command, and the signs that pdflatex does not know.
 _ESCAPES = str.maketrans(
@@ -35,7 +38,7 @@ _ESCAPES = str.maketrans(
 
 def escaped(text: str) -> str:
     """Text that LaTeX prints as it is."""
-    return text.translate(_ESCAPES)
+    return "{}".join(part.translate(_ESCAPES) for part in _WITHIN_A_LIGATURE.split(text))
 
 
 def table_source(table: Table) -> str:

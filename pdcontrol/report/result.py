@@ -22,7 +22,7 @@ from pdcontrol.config.loading import Model, document_of
 from pdcontrol.config.sources import Source
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, nearest, shown
-from pdcontrol.files.folder import RUN_FILE, staged
+from pdcontrol.files.folder import RUN_FILE, digests_in, staged
 from pdcontrol.parallel.processes import side_by_side
 from pdcontrol.report.data import plain, write_csv
 from pdcontrol.report.page import Page
@@ -130,8 +130,9 @@ class Result:
         InputError
             If there is no such figure. The message lists those that there are.
         """
-        from pdcontrol.report.style import styled
+        from pdcontrol.report.style import find_fonts_for, styled
 
+        find_fonts_for(self._users_words())
         with styled():
             return _chosen(drawings_of(self), figure, "figure").draw()
 
@@ -141,7 +142,8 @@ class Result:
         Parameters
         ----------
         directory : str or path
-            A new folder, or one with an earlier run of the same command, whose files are replaced.
+            A new folder, or one with an earlier run of the same command, whose files are replaced. Any of them that
+            you have edited is kept, under another name.
 
         Returns
         -------
@@ -163,13 +165,18 @@ class Result:
             model = model_text(self.workings.model) if self.workings.model else None
             (folder / "report.html").write_text(html.document(page, pictures, model), encoding="utf-8")
 
-            run = self._saved_run(sorted(path.name for path in folder.iterdir()))
+            run = self._saved_run(sorted(path.name for path in folder.iterdir())) | {"digests": digests_in(folder)}
             (folder / RUN_FILE).write_text(json.dumps(run, indent=1, allow_nan=False) + "\n", encoding="utf-8")
         return Path(directory)
 
+    def _users_words(self) -> str:
+        """A text with every name that a figure may show."""
+        model = self.workings.model
+        return json.dumps([model and document_of(model), plain(self.workings.options)], ensure_ascii=False)
+
     def _write_figures_and_tables(self, folder: Path) -> list[tuple[Path, str]]:
         """Save every figure and table, on all cores. Returns each figure's PNG file and caption."""
-        from pdcontrol.report.style import save_figure, styled
+        from pdcontrol.report.style import find_fonts_for, save_figure, styled
 
         def write_figure(name: str, drawing: Drawing) -> None:
             with styled():
@@ -180,6 +187,7 @@ class Result:
             for name, make_table in tables_of(self).items():
                 write_csv(make_table(), folder / f"{name}.csv")
 
+        find_fonts_for(self._users_words())
         drawings = drawings_of(self)
         tasks: list[Callable[[], None]] = [partial(write_figure, name, drawing) for name, drawing in drawings.items()]
         side_by_side([*tasks, write_tables])

@@ -5,13 +5,15 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+from matplotlib import font_manager, style
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from pdcontrol.errors import InputWarning, shown
 
 BLUE = "#0072B2"
 ORANGE = "#D55E00"
@@ -50,11 +52,37 @@ _SETTINGS: Any = {
 }
 
 
+_FONT = "DejaVu Sans"  # which comes with matplotlib
+_fallback_fonts: list[str] = []
+
+
+def find_fonts_for(text: str) -> None:
+    """From now on, draw the characters of a text that our font lacks in any installed font that has them."""
+    missing = {sign for sign in text if not sign.isascii() and sign.isprintable()}
+    installed = sorted({font.name for font in font_manager.fontManager.ttflist if "Last Resort" not in font.name})
+    for family in (_FONT, *_fallback_fonts, *installed):
+        if not missing:
+            return
+        with suppress(OSError, RuntimeError, ValueError):  # a font that has been removed, or is damaged
+            font = font_manager.get_font(
+                font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
+            )
+            found = {sign for sign in missing if font.get_char_index(ord(sign))}
+            missing -= found
+            if found and family not in (_FONT, *_fallback_fonts):
+                _fallback_fonts.append(family)
+    if missing:
+        signs = shown("".join(sorted(missing)))
+        message = f"No installed font has {signs}, so figures show boxes there. Install one, such as Noto Sans CJK."
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save in this style, and leave the user's own settings of matplotlib as they were."""
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    """Draw and save in this style alone. The user's own settings of matplotlib are neither used nor changed."""
+    families = {"font.family": [_FONT, *_fallback_fonts]}
+    with style.context(["default", _SETTINGS, families]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `find_fonts_for` has said so
         yield
 
 

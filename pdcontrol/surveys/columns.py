@@ -3,17 +3,19 @@
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from pdcontrol.errors import InputError, counted, shown
-from pdcontrol.files.tables import Line, Sheet, is_comment
-from pdcontrol.surveys.codes import is_code, is_yes_or_no, usual_meaning
+from pdcontrol.files.numbers import without_thousands_marks
+from pdcontrol.files.tables import Line, Sheet, is_a_total, is_comment
+from pdcontrol.surveys.codes import is_code, is_yes_or_no, plain_code, usual_meaning
 from pdcontrol.surveys.dates import time_in
 from pdcontrol.surveys.entries import Entry, Positions, listing
-from pdcontrol.surveys.headings import Title, is_a_total, metres_in, spelling, without_time
+from pdcontrol.surveys.headings import Title, metres_in, spelling, without_time
 from pdcontrol.surveys.places import in_a_bay
 from pdcontrol.surveys.survey import DISEASED, HEALTHY, PULLED, REPLANTED
-from pdcontrol.surveys.words import number_in, vocabulary, words_of
+from pdcontrol.surveys.words import DISEASES, HEADINGS, number_in, vocabulary, words_of
 
 
 class PlaceColumns(NamedTuple):
@@ -143,6 +145,21 @@ def placing_roles(found: Mapping[str, int], named: Mapping[str, str]) -> tuple[s
     return pairs[0] if pairs else None
 
 
+def with_plain_numbers(sheet: Sheet, lines: Sequence[Line], columns: Iterable[int]) -> list[Line]:
+    """The lines without thousands marks in these columns."""
+    plain = {}
+    for column in columns:
+        cells = {line[column]: line for line in reversed(lines)}
+        plain[column] = without_thousands_marks(
+            [(text, sheet.at(line)) for text, line in cells.items()], sheet.delimiter
+        )
+    if not any(plain.values()):
+        return list(lines)
+    return [
+        Line(line.number, [plain.get(k, {}).get(cell, cell) for k, cell in enumerate(line.cells)]) for line in lines
+    ]
+
+
 def place_columns(
     header: Line, lines: Sequence[Line], found: Mapping[str, int], named: Mapping[str, str], roles: tuple[str, str]
 ) -> PlaceColumns:
@@ -228,6 +245,7 @@ def _look_like_degrees(xs: Sequence[float], ys: Sequence[float]) -> bool:
 _SCORE_OR_REMARK = vocabulary("note nota class classe clase")
 _OTHER_QUESTIONS = vocabulary(
     "alive living tested sampled scouted surveyed checked sprayed treated irrigated grafted mealybug mealybugs",
+    "spray treatment fungicide insecticide",
     "vivant vivante traite viva vivo tratada trattata lebend behandelt",
 )
 _NOT_WHAT_A_HEADING_ASKS = ("n", "o", "h", "no", "0")  # each is a code for healthy, and as a heading something else
@@ -244,10 +262,29 @@ def unheaded_status(table: VineTable, used: Collection[int], codes: Mapping[str,
     unread = table.unread(used)
     candidates = [column for column in unread if holds_codes(table, column, codes)]
     candidates = [column for column in candidates if not _asks_something_else(unread[column])]
+    headed = [column for column in candidates if _is_about_disease(table, column, codes)]
+    if candidates and not headed:
+        names = listing(table.header[column] for column in candidates)
+        raise InputError(
+            f"{table.where} has no status column. If it is {names}, give --column status=NAME. "
+            "If it is not, and only diseased vines are listed, add a column headed status."
+        )
+    candidates = headed
     if len(candidates) > 1:
         names = listing(table.header[column] for column in candidates)
         raise InputError(f"{table.where}: any of {names} could be the status. Name it: --column status=NAME.")
     return candidates[0] if candidates else None
+
+
+def _is_about_disease(table: VineTable, column: int, codes: Mapping[str, int]) -> bool:
+    """Whether the heading says so. A yes may answer anything, but a word such as `healthy` speaks for itself."""
+    heading = table.header[column]
+    parts = words_of(heading.casefold())
+    joined = [first + second for first, second in pairwise(parts)]  # as in leaf roll
+    if spelling(heading) in _SCORE_OR_REMARK or any(word in DISEASES for word in (*words_of(heading), *parts, *joined)):
+        return True
+    words = {plain_code(text) for text in set(table.cells(column)) if not is_yes_or_no(text)}
+    return any(word in codes or word in DISEASES or word in HEADINGS["status"] for word in words)
 
 
 def holds_codes(table: VineTable, column: int, codes: Mapping[str, int]) -> bool:

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from pdcontrol.errors import InputError, shown
-from pdcontrol.files.tables import Line, Sheet, parse_numbers
+from pdcontrol.files.numbers import parse_numbers
+from pdcontrol.files.tables import Line, Sheet, is_a_total
 from pdcontrol.surveys.blocks import chosen_block
-from pdcontrol.surveys.headings import HEADER_WITHIN, block_columns, find_columns, find_heading, is_a_total, spelling
+from pdcontrol.surveys.headings import HEADER_WITHIN, block_columns, find_columns, find_heading, spelling
 from pdcontrol.surveys.options import ReadingOptions
 from pdcontrol.surveys.times import (
     Moment,

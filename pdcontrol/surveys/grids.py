@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from pdcontrol.files.tables import Line, Sheet
+from pdcontrol.files.tables import Line, Sheet, is_a_total
 from pdcontrol.surveys.codes import is_code
 from pdcontrol.surveys.dates import time_in
 from pdcontrol.surveys.entries import Entry, Reading
-from pdcontrol.surveys.headings import Title, is_a_total
+from pdcontrol.surveys.headings import Title
 from pdcontrol.surveys.words import number_in
 
 _MIN_NUMBERED = 3  # places or rows, for 1, 2, 3 to pass for their numbers

@@ -9,7 +9,7 @@ from pdcontrol.files.tables import Line
 from pdcontrol.surveys import words as known
 from pdcontrol.surveys.dates import month_named, time_in
 from pdcontrol.surveys.entries import UNDATED
-from pdcontrol.surveys.words import unaccented, vocabulary, words_of
+from pdcontrol.surveys.words import unaccented, words_of
 
 _ROLES = ("row", "vine", "time", "status", "block", "onset", "removed", "replanted", "x", "y", "latitude", "longitude")
 """What a user can name a column as."""
@@ -20,7 +20,6 @@ HEADER_WITHIN = 30
 _TIME_ROLES = ("date", *known.UNITS)
 _OTHER_TIMES = ("last", "previous", "prior", "this", "current", "next")  # as in status last year
 _AMBIGUOUS_UNITS = ("tag", "an", "harvest")  # among other words, each more often means something else
-_TOTALS = vocabulary("total totals sum grandtotal somme totaux suma totale somma summe gesamt soma")
 
 
 def named_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
@@ -195,8 +194,3 @@ class Title(NamedTuple):
     def under(self, text: str) -> "Title":
         """What holds under a further title. What that does not give stays as it was."""
         return Title(time_in(text) or self.time, without_time(text) or self.section)
-
-
-def is_a_total(opening: str) -> bool:
-    """Whether a line that opens with this cell sums up the others."""
-    return not opening.isdigit() and spelling(opening) in _TOTALS

@@ -17,6 +17,7 @@ from pdcontrol.surveys.columns import (
     place_columns,
     placing_roles,
     unheaded_status,
+    with_plain_numbers,
 )
 from pdcontrol.surveys.dates import time_in
 from pdcontrol.surveys.entries import Clock, Reading, listing
@@ -35,6 +36,7 @@ def read_list(sheet: Sheet, options: ReadingOptions, codes: Mapping[str, int]) -
             continue
         _check_headings(sheet, header, found, named)
         lines, titles, notes = lines_of_vines(sheet, k)
+        lines = with_plain_numbers(sheet, lines, [found[role] for role in roles])
         places = place_columns(header, lines, found, named, roles)
         table = VineTable(sheet, header, lines, titles, found, places, headings.block_columns(header, found))
         reading = _read(table, named, options, codes)
@@ -42,6 +44,22 @@ def read_list(sheet: Sheet, options: ReadingOptions, codes: Mapping[str, int]) -
         if reading.unread:
             notes.append(f"Columns that were not read: {listing(reading.unread.values())}.")
         return replace(reading, notes=notes, positions=places.positions)
+    return None
+
+
+def missing_place(sheet: Sheet, options: ReadingOptions) -> str | None:
+    """What to ask, if the sheet is a list of statuses that has a column for the row or for the vine, and not both."""
+    named = headings.named_columns(options.columns)
+    for header in sheet.lines[: headings.HEADER_WITHIN]:
+        found = headings.find_columns(header, named)
+        lacking = [role for role in ("row", "vine") if role not in found]
+        others = [cell for k, cell in enumerate(header.cells) if cell and k not in found.values()]
+        is_a_grid = any(cell.isdigit() for cell in others)
+        if len(lacking) == 1 and ("status" in found or "severity" in found) and not is_a_grid:
+            blocks = [header[k] for k in headings.block_columns(header, found)]
+            likeliest = next((cell for cell in others if cell not in blocks), "NAME")
+            role = lacking[0]
+            return f"{sheet.at(header)} has no column for the {role}. Name it, as in --column {role}={likeliest}."
     return None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdcontrol.arrays import Integers
 from pdcontrol.errors import InputError, counted
+from pdcontrol.files.numbers import without_thousands_marks
 from pdcontrol.files.tables import Sheet, read_sheets
 from pdcontrol.surveys import filling
 from pdcontrol.surveys.blocks import one_block
@@ -16,11 +17,12 @@ from pdcontrol.surveys.codes import own_codes, read_codes, score_of
 from pdcontrol.surveys.curve import Curve, read_curve
 from pdcontrol.surveys.entries import Reading, first_places
 from pdcontrol.surveys.grids import read_grid
-from pdcontrol.surveys.lists import read_list
+from pdcontrol.surveys.lists import missing_place, read_list
 from pdcontrol.surveys.options import ReadingOptions
 from pdcontrol.surveys.places import Places, measured_places, numbered_places
 from pdcontrol.surveys.survey import DISEASED, HEALTHY, MISSING, UNRECORDED, Survey
 from pdcontrol.surveys.times import Moment, first_moments, in_rounds, months_since_first, read_times
+from pdcontrol.surveys.words import is_a_marked_year
 
 _SPARSE = 0.5  # of the grid
 
@@ -92,14 +94,19 @@ def _read_sheets(sheets: Sequence[Sheet], path: Path, options: ReadingOptions, c
     """The entries of all sheets as one reading."""
     readings = []
     notes = []
+    questions = []
     for sheet in sheets:
         reading = read_list(sheet, options, codes)
-        if reading is None and not options.columns:
+        if reading is None and (question := missing_place(sheet, options)):
+            questions.append(question)
+        elif reading is None and not options.columns:
             reading = read_grid(sheet, codes)
         if reading is None or not reading.entries:
             notes.append(f"{sheet.where} holds no survey and was passed over.")
         else:
-            readings.append(reading)
+            readings.append(_with_plain_numbers(reading, sheet))
+    if questions and not readings:
+        raise InputError(questions[0])
     if not readings:
         raise InputError(
             f"{path} has no vines under columns for the row and the vine, and is not a grid of known codes. "
@@ -113,6 +120,20 @@ def _read_sheets(sheets: Sequence[Sheet], path: Path, options: ReadingOptions, c
     entries = [entry for reading in readings for entry in reading.entries]
     own_notes = [note for reading in readings for note in reading.notes]
     return replace(readings[0], entries=entries, notes=own_notes + notes)
+
+
+def _with_plain_numbers(reading: Reading, sheet: Sheet) -> Reading:
+    """One sheet's entries, without thousands marks in their times and scores."""
+    times = [cell for cell in first_places(reading.entries, "time").items() if not is_a_marked_year(cell[0])]
+    plain_times = without_thousands_marks(times, sheet.delimiter)
+    scores = without_thousands_marks(list(first_places(reading.entries, "status").items()), sheet.delimiter)
+    if not (plain_times or scores):
+        return reading
+    entries = [
+        entry._replace(time=plain_times.get(entry.time, entry.time), status=scores.get(entry.status, entry.status))
+        for entry in reading.entries
+    ]
+    return replace(reading, entries=entries)
 
 
 def _check_can_be_completed(reading: Reading, path: Path, options: ReadingOptions) -> None:

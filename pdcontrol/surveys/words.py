@@ -7,6 +7,7 @@ Italian, German and Portuguese, in that order.
 import re
 import unicodedata
 
+from pdcontrol.files.numbers import StoredNumber
 from pdcontrol.surveys.survey import DISEASED, HEALTHY, MISSING, PULLED, REPLANTED, UNRECORDED
 
 
@@ -36,11 +37,15 @@ def number_in(text: str) -> float | None:
 
 
 def count_in(text: str) -> float | None:
-    """Like `number_in`, for a year or a count of days, in which a spreadsheet may set off the thousands: 2,021."""
-    with_thousands = re.fullmatch(r"([1-9])[.,'’\s]([0-9]{3})", text)
-    if with_thousands:
-        return float(with_thousands[1] + with_thousands[2])
-    return number_in(text)
+    """Like `number_in`, for a time. A spreadsheet may set off the thousands of a year: 2,021."""
+    return float(text[0] + text[2:]) if is_a_marked_year(text) else number_in(text)
+
+
+def is_a_marked_year(text: str) -> bool:
+    """Whether a time is a year with a thousands mark."""
+    return (
+        not isinstance(text, StoredNumber) and re.fullmatch(r"1[.,'’\s]9[0-9]{2}|2[.,'’\s]0[0-9]{2}", text) is not None
+    )
 
 
 # The codes of statuses.
@@ -243,6 +248,19 @@ TELLING_WORDS = {
 
 COORDINATE_WORDS = {role: HEADINGS[role] for role in ("latitude", "longitude")} | {"x": ("x",), "y": ("y",)}
 """So it is with coordinates, as in lat_wgs84 or pos_x."""
+
+DISEASES = vocabulary(
+    "leafroll lr gld glrav glrd virus viral redblotch blotch grbv grbd pierce pierces pd xylella xf yellows",
+    "flavescence fd bn phytoplasma fanleaf gflv esca eutypa mosaic wilt tswv blight canker hlb ctv ppv",
+    "elisa pcr qpcr assay diagnosis incidence positive sick disease diseased infected infection symptoms symptom",
+    "symptomatic status healthy health result",
+    "enroulement jaunisse courtnoue sain saine",
+    "enrollado yesca virosis sano sana",
+    "accartocciamento flavescenza giallumi",
+    "blattroll blattrollkrankheit vergilbung gesund",
+    "enrolamento flavescencia sadia",
+)
+"""One of these anywhere in a heading makes it that of a status."""
 
 FALLING_ILL = vocabulary("infected infection diseased symptoms symptomatic infeccion infezione infektion infecao")
 """Beside a word for a time, these head an onset."""

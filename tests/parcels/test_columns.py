@@ -57,8 +57,8 @@ def test_squares_may_overlap_a_little_and_keep_their_acres(maps):
     ("text", "words"),
     [
         ("name,acres\nA,3\n", "no columns longitude and latitude"),
-        ("name,x,y,hectares\nA,0,0,3\n", "line 2, parcel 'A': acres is missing"),
-        ("name,x,y,acres\nA,0,0,3\nTotal,,,3\n", "line 3: 'Total' has no position"),
+        ("name,x,y,size\nA,0,0,3\n", "line 2, parcel 'A': acres is missing"),
+        ("name,x,y,acres\nA,0,0,3\nB,,,3\n", "line 3: 'B' has no position"),
         ("name,x,y,acres\nA,0,0,2,5\n", "line 2 has more cells"),
         ("name,x,y,acres\nA,0,0,-3\n", "line 2, parcel 'A': acres is -3"),
         ("name,x,y,acres\nA,0,0,3\nB,0,0,3\n", "'A' and 'B' overlap"),

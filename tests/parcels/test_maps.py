@@ -49,6 +49,7 @@ def test_every_format_and_projection_gives_the_same_parcels(maps, name, crs, rel
 
 @pytest.mark.filterwarnings("ignore:Normalized/laundered")
 @pytest.mark.parametrize("encoding", ["UTF-8", "cp1252"])
+@pytest.mark.filterwarnings("ignore:.*was read as Windows-1252")
 def test_a_shapefile_zipped_on_a_mac_without_its_encoding(maps, encoding):
     maps.gis_file("valley.shp", THREE, COLUMNS, encoding=encoding)
     with zipfile.ZipFile(maps.folder / "download.zip", "w") as archive:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pdcontrol.errors import InputError, counted, shown
-from pdcontrol.files.tables import Line, Sheet, is_comment, looks_numeric, parse_numbers, read_sheets, simplified
+from pdcontrol.errors import InputError, InputWarning, counted, shown
+from pdcontrol.files.numbers import has_an_open_mark, looks_numeric, parse_numbers
+from pdcontrol.files.tables import Line, Sheet, is_comment, read_sheets, simplified
 from pdcontrol.games.table import MAX_STRATEGIES, PayoffTable
 
 _LATEST_HEADER = 30  # lines from the top
@@ -19,6 +21,7 @@ _PAYOFF_WORDS = ("payoff", "enpv", "npv")
 _SEPARATORS = (";", "/", "|", ", ", ",")  # between the two payoffs in a cell of a matrix
 _ROLE = "(?:strategy|payoff|enpv|npv)"
 _ROLE_IN_HEADING = re.compile(rf"(?i)^{_ROLE}(?:[ _-]+(?:of|to))?[ _-]*|[ _-]+{_ROLE}$")
+_UNIT_IN_HEADING = re.compile(r"[(\[][^()\[\]]{2,}[)\]]$|[(\[][$€£][)\]]$")
 _LAYOUT = "Give the columns strategy_A, strategy_B, payoff_A, payoff_B, with a line for each pair."
 
 
@@ -41,13 +44,15 @@ class _Reading:
 
 def read_payoffs(path: Path) -> PayoffTable:
     """The table in a CSV file, or in a workbook's first sheet. Titles and comments may stand above it."""
-    sheet = read_sheets(path)[0]
+    sheet, *others = read_sheets(path)
+    if others:
+        warnings.warn(f"{path} has several sheets, and only {shown(sheet.name)} is read.", InputWarning, stacklevel=2)
     for position, header in enumerate(sheet.lines[:_LATEST_HEADER]):
         below = sheet.lines[position + 1 :]
         lines = [line for line in below if not is_comment(line[0]) and line.cells != header.cells]
         if not lines or is_comment(header[0]):
             continue
-        reading = _read_as_list(header, lines) or _read_as_matrix(header, lines)
+        reading = _read_as_list(header, lines) or _read_as_matrix(sheet, header, lines)
         if reading is not None:
             return _assemble(sheet, reading)
     raise InputError(f"{path} holds no payoff table. {_LAYOUT}")
@@ -83,21 +88,22 @@ def _read_as_list(header: Line, lines: list[Line]) -> _Reading | None:
     if not strategy_columns:
         strategy_columns = [column for column in named if column not in payoff_columns][:2]
 
-    # Of just four columns the last two are the payoffs, even where strategies are numbers.
-    payoffs_are_unclear = len(payoff_columns) > 2 and len(named) > 4
-    if len(strategy_columns) != 2 or len(payoff_columns) < 2 or payoffs_are_unclear:
+    if len(strategy_columns) != 2 or len(payoff_columns) < 2:
+        return None
+    players = [_player_in(header[column]) for column in strategy_columns]
+    # Of just four columns the last two are the payoffs, even where strategies are numbers. Of more, headings must tell.
+    are_headed = [_is_called(header[k], _PAYOFF_WORDS) or _payee_of(header[k], players) for k in payoff_columns]
+    if len(named) > 4 and (len(payoff_columns) > 2 or not all(are_headed)):
         return None
     payoff_columns = payoff_columns[-2:]
-
-    players = [_player_in(header[column]) for column in strategy_columns]
-    payees = [_player_in(header[column]).lower() for column in payoff_columns]
-    if payees == [name.lower() for name in reversed(players)]:
+    first, second = (_payee_of(header[column], players) for column in payoff_columns)
+    if first != second and (first == players[1] or second == players[0]):
         payoff_columns.reverse()
     entries = [_Entry(_two_cells(line, strategy_columns), _two_cells(line, payoff_columns), line) for line in lines]
     return _Reading(players, entries)
 
 
-def _read_as_matrix(header: Line, lines: list[Line]) -> _Reading | None:
+def _read_as_matrix(sheet: Sheet, header: Line, lines: list[Line]) -> _Reading | None:
     """A row for each of the first player's strategies. The corner may name the players, as in `A\\B`."""
     first_payoffs = _split_payoffs(lines[0][1])
     if len(header.cells) < 2 or not all(looks_numeric(text) for text in first_payoffs):
@@ -106,6 +112,11 @@ def _read_as_matrix(header: Line, lines: list[Line]) -> _Reading | None:
     for line in lines:
         for column in range(1, len(header.cells)):
             strategies = (line[0], header[column])
+            if has_an_open_mark(line[column]) and line[column][0] not in "([":
+                raise InputError(
+                    f"{sheet.at(line)}: {shown(line[column])} may be one number with a thousands mark, and two payoffs "
+                    "are needed. Put a semicolon between them, as in 60; 22."
+                )
             entries.append(_Entry(strategies, _split_payoffs(line[column]), line))
     players = re.split(r"\s*[\\/]\s*", header[0])
     return _Reading(players, entries)
@@ -118,8 +129,21 @@ def _is_called(heading: str, words: tuple[str, ...]) -> bool:
 
 
 def _player_in(heading: str) -> str:
-    """The A of `payoff_A`, `Payoff to A` or `A strategy`."""
-    return _ROLE_IN_HEADING.sub("", heading)
+    """The A of `payoff_A ($)`, `Payoff to A` or `A strategy`."""
+    return _ROLE_IN_HEADING.sub("", _UNIT_IN_HEADING.sub("", heading).strip())
+
+
+def _payee_of(heading: str, players: list[str]) -> str | None:
+    """The player whose name stands in a heading, as words of their own. Of `north` and `north east`, the longer."""
+    words = _spaced(heading)
+    named = [name for name in players if name and _spaced(name) in words]
+    by_role = [name for name in players if name and simplified(name) == simplified(_player_in(heading))]
+    return next(iter(by_role), None) or max(named, key=len, default=None)
+
+
+def _spaced(text: str) -> str:
+    """A text's words in lower case, each between spaces."""
+    return " " + " ".join(re.findall(r"[^\W_]+", text.casefold())) + " "
 
 
 def _two_cells(line: Line, columns: list[int]) -> tuple[str, str]:

@@ -3,15 +3,15 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pdcontrol.analyses.sweeps.keys import key_name, key_type
 from pdcontrol.config.fields import normalised
-from pdcontrol.config.loading import Model, load_quietly
-from pdcontrol.config.study import dotted
+from pdcontrol.config.loading import Model, document_of, load_quietly
+from pdcontrol.config.study import dotted, names_a_file
 from pdcontrol.errors import InputError, shown
 
 ENDLESS = "inf"
@@ -111,11 +111,23 @@ def _evenly_spaced(key: str, given: str) -> list[float]:
 
 @dataclass(frozen=True)
 class Case:
-    """A named set of changes. `x` places it on an axis."""
+    """A named set of changes. `x` places it on an axis. A saved case whose changes name a file holds its `model`."""
 
     name: str = ""
     changes: tuple[tuple[str, Any], ...] = ()
     x: float | None = None
+    model: Mapping[str, Any] | None = field(default=None, compare=False)
+
+    def applied_to(self, base: Model) -> Model:
+        """The case's own model."""
+        return load_quietly(base, dict(self.changes)) if self.model is None else load_quietly(self.model)
+
+    def as_saved(self, base: Model) -> dict[str, Any]:
+        """What a run keeps, and a checkpoint is known by: what was read from a file, and not only the file's name."""
+        saved = {"name": self.name, "set": dict(self.changes), "x": self.x}
+        if any(names_a_file(*change) for change in self.changes):
+            saved["model"] = document_of(self.applied_to(base))
+        return saved
 
 
 @dataclass(frozen=True)
@@ -165,11 +177,13 @@ def _read_case(given: Any, where: str) -> Case:
     """One entry of `cases`."""
     entry = normalised(given, where)
     name = entry.get("name")
-    if entry.keys() - {"name", "set", "x"} or not isinstance(name, str) or not name:
+    if entry.keys() - {"name", "set", "x", "model"} or not isinstance(name, str) or not name:
         raise InputError(f"{where} must have a name, and may have set and x. Correct its keys.")
     x = None if entry.get("x") is None else finite_number(f"{where}, x", entry["x"])
     changes = dotted(entry.get("set", {}), f"{where}, set")
-    return Case(name, tuple(changes.items()), x)
+    if not isinstance(entry.get("model", {}), Mapping):
+        raise InputError(f"{where} cannot name a model of its own. Give its changes under set.")
+    return Case(name, tuple(changes.items()), x, entry.get("model"))
 
 
 def read_cases(given: Iterable[Any] | None) -> list[Case]:
@@ -194,7 +208,7 @@ def _snake(axes: list[list[float]]) -> list[tuple[float, ...]]:
 
 def grid_points(model: Model, panels: Sequence[Panel], cases: Sequence[Case]) -> list[Point]:
     """The points in the order to solve them. Every point's model is checked before any work starts."""
-    case_models = [load_quietly(model, dict(case.changes)) for case in cases]
+    case_models = [case.applied_to(model) for case in cases]
     points = []
     for number, panel in enumerate(panels):
         for case, case_model in zip(cases, case_models, strict=True):

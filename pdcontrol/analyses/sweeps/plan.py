@@ -91,7 +91,7 @@ def _grid_plan(model: Model, given: dict[str, Any], elasticities: bool) -> Plan:
     """A point for each case and each combination of values."""
     cases = read_cases(given.get("cases"))
     panels = read_panels(model, given.get("vary"), len(cases))
-    named_cases = [{"name": case.name, "set": dict(case.changes), "x": case.x} for case in cases if case.name]
+    named_cases = [case.as_saved(model) for case in cases if case.name]
     if not (any(panels) or named_cases or given.get("strategies") or elasticities):
         raise InputError("There is nothing to vary. Give --vary KEY=START:STOP:COUNT, --elasticities, or a study.")
     saved_panels = [{key: [as_saved(value) for value in values] for key, values in panel.items()} for panel in panels]

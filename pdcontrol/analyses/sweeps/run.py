@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from pdcontrol import defaults
 from pdcontrol.analyses.sweeps.grid import Point
+from pdcontrol.analyses.sweeps.keys import key_type
 from pdcontrol.analyses.sweeps.plan import Plan, keys_that_move_the_start, plan_sweep
 from pdcontrol.analyses.sweeps.result import Jump, Record, Row, SweepOptions, SweepResult, SweepWorkings, Threshold
 from pdcontrol.analyses.sweeps.sobol import indices_of_outputs
@@ -131,6 +132,11 @@ def sweep(
     """
     base, study = load_study(model, changes)
     workers = Workers(jobs, scheduler)
+    cases = None if cases is None else list(cases)
+    if changes and any(isinstance(case, Mapping) and "model" in case for case in cases or ()):
+        raise InputError(
+            "This run's cases hold whole models, which a change would not reach. Change the study instead."
+        )
     title = study.pop("description", "Sensitivity study")
     arguments = {
         "vary": vary,
@@ -167,7 +173,7 @@ def sweep(
     # The limits on iterations and time change no answer, so they can be raised for a second try.
     options = plain(plan.options | {"elasticities": elasticities, "tolerance": tolerance})
     wider = [] if search_width == defaults.SEARCH_WIDTH else [search_width]
-    identity = fingerprint([document_of(base), options, *wider])
+    identity = fingerprint([document_of(base), options, *wider, *_whole_keys(base, options)])
     journal = Journal(None if checkpoint is None else Path(checkpoint), identity)
     records = _all_records(plan, journal, limits, workers)
 
@@ -191,6 +197,11 @@ def sweep(
         outcome_elasticities=_outcome_elasticities(plan, limits, workers) if elasticities else (),
         keys_that_move_the_start=keys_that_move_the_start(plan, slopes or ()),
     )
+
+
+def _whole_keys(model: Any, options: Mapping[str, Any]) -> list[str]:
+    """The whole-number keys of a Sobol design. Older checkpoints rounded them otherwise, and must not be resumed."""
+    return [key for key in options["vary"][0] if key_type(model, key) is int] if "sobol" in options else []
 
 
 def _rows(done: Sequence[tuple[Point, Record]]) -> tuple[Row, ...]:

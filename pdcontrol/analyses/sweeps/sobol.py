@@ -1,5 +1,6 @@
 """Sobol indices, through SALib: how much of an output's variance each key accounts for."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -63,11 +64,19 @@ def sobol_points(model: Model, ranges: Ranges, samples: int, seed: int) -> list[
 
     whole_keys = {key for key in ranges if key_type(model, key) is int}
     design = sobol.sample(_problem(ranges), samples, calc_second_order=False, seed=seed)
+    bounds = dict(zip(ranges, _problem(ranges)["bounds"], strict=True))
     points = []
     for row in design.tolist():
-        values = {key: round(value) if key in whole_keys else value for key, value in zip(ranges, row, strict=True)}
+        values = dict(zip(ranges, row, strict=True))
+        values |= {key: _whole(values[key], *bounds[key]) for key in whole_keys}
         points.append(Point(0, Case(), values, load_quietly(model, values)))
     return points
+
+
+def _whole(value: float, low: float, high: float) -> int:
+    """The whole number for a value in a range. Rounding would give the two ends half the weight of the rest."""
+    first, last = math.ceil(low), math.floor(high)
+    return min(first + int((value - low) / (high - low) * (last - first + 1)), last)
 
 
 def sobol_indices(ranges: Ranges, values: Sequence[float | None], seed: int) -> list[dict[str, Any]]:

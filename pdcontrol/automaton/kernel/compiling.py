@@ -40,6 +40,7 @@ from numba.extending import (
 )
 
 from pdcontrol.arrays import Integers
+from pdcontrol.caching import cached_on_disk
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -58,19 +59,7 @@ def compiled(function: _Function) -> _Function:
     """An entry point, cached on disk wherever numba can write."""
     # numba watches only the entry point's own file, so the cache's name carries a digest of its parts' files.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:  # no folder can be written
-        return cast(_Function, dispatcher)
-
-    def call(*arguments: Any) -> Any:
-        try:
-            return dispatcher(*arguments)
-        except OSError:  # the disk refused the cache after all; the code itself is compiled by now
-            return dispatcher(*arguments)
-
-    return cast(_Function, call)
+    return cast(_Function, cached_on_disk(function, nogil=True, **_OPTIONS))
 
 
 @cache

@@ -10,7 +10,8 @@ from pdcontrol.config.formulas import FUNCTIONS, NAME, Formula, FormulaError, In
 from pdcontrol.config.stocks.blocks import FORMULA_KEYS, OPTIONAL_KEYS, VARIABLES, BlockKeys, Control, Flights, State
 from pdcontrol.config.stocks.model import Series, StockSettings
 from pdcontrol.errors import InputError, nearest, shown
-from pdcontrol.files.tables import Line, Sheet, is_comment, looks_numeric, parse_numbers, read_sheets, simplified
+from pdcontrol.files.numbers import looks_numeric, parse_numbers
+from pdcontrol.files.tables import Line, Sheet, is_comment, read_sheets, simplified
 
 ENTRY_SCHEMAS: dict[str, type[Frozen]] = {"states": State, "controls": Control, "series": Series}
 """The tables whose entries are tables too, as [states.NAME] is."""
@@ -18,7 +19,7 @@ ENTRY_SCHEMAS: dict[str, type[Frozen]] = {"states": State, "controls": Control, 
 NAMED_TABLES = ("parameters", "constraints", "shared_constraints", *ENTRY_SCHEMAS)
 """The tables in which a user declares names."""
 
-PARCEL_KEYS = ("parcels", "parcel_columns", "parcel_crs", "parcel_layer")
+PARCEL_KEYS = ("parcels", "parcel_columns", "parcel_crs", "parcel_layer", "parcel_filter", "parcel_bounds")
 """The keys that say which parcels to read, and how."""
 
 _KEYS = {name: schema for schema in (StockSettings, BlockKeys) for name in schema.model_fields}
@@ -46,7 +47,7 @@ def flattened(table: Mapping[str, Any], where: str) -> dict[str, Any]:
     for path, value in normalised(table, where).items():
         head, *rest = path.split(".")
         levels = 2 if head in ENTRY_SCHEMAS else 1
-        holds_tables = head in (*NAMED_TABLES, "dispersal", "parcel_columns") and len(rest) < levels
+        holds_tables = head in (*NAMED_TABLES, "dispersal", "parcel_columns", "parcel_filter") and len(rest) < levels
         holds_tables |= head == "states" and rest[1:] == ["dispersal"]
         if holds_tables and isinstance(value, Mapping):
             inner = {f"{path}.{name}": each for name, each in normalised(value, f"{where}, [{path}]").items()}

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,17 +14,20 @@ from pdcontrol.config.stocks.blocks import OPTIONAL_KEYS, BlockKeys
 from pdcontrol.config.stocks.keys import path_in
 from pdcontrol.config.stocks.model import StockSettings
 from pdcontrol.errors import InputError, nearest, shown
-from pdcontrol.files.tables import is_spreadsheet_error, looks_numeric, parse_numbers, simplified
+from pdcontrol.files.numbers import looks_numeric, parse_numbers
+from pdcontrol.files.tables import is_spreadsheet_error, simplified
 from pdcontrol.parcels import outlines
 from pdcontrol.parcels.layer import Layer, check_count, note, owner_names, parcel_names, some_of
 from pdcontrol.parcels.projection import on_a_plane
 from pdcontrol.parcels.reading import POSITION_HEADINGS, read_layer
+from pdcontrol.parcels.selection import Selection
 
 Mapped = Mapping[str, str | None]
 """[parcel_columns]: the column for each key, or None where no column is to set it."""
 
 
 _MAPPING = "parcel_columns."
+_FILTER = "parcel_filter."
 _MAX_ACRES_OVER_DRAWN = 1.5  # fewer acres than are drawn is usual, since not all of a parcel is planted
 
 
@@ -54,7 +58,7 @@ def read_parcel_blocks(
     settable = _column_keys(declared)
     mapped = _read_mapping(_mapping_in(keys, where), settable, where)
     path = path_in(folder, keys["parcels"], "parcels", where)
-    layer = _with_shapes(read_layer(path, _text(keys, "parcel_layer", where), mapped))
+    layer = _with_shapes(read_layer(path, _text(keys, "parcel_layer", where), mapped, _selection(keys, where)))
     headings = {simplified(column) for column in layer.columns}
     inherited = {key: name for key, name in earlier_columns.items() if name and simplified(name) in headings}
     mapped = inherited | mapped
@@ -62,7 +66,7 @@ def read_parcel_blocks(
     columns = _matched_columns(layer, settable, mapped)
     names = parcel_names(_texts_in(layer, columns.pop("name", None)), layer.where)
     values: dict[str, list[Any]] = {"owner": owner_names(_texts_in(layer, columns.pop("owner", None)), layer.where)}
-    values |= {key: _values_in(layer, column) for key, column in columns.items()}
+    values |= {key: _in_our_units(_values_in(layer, column), key, column, layer) for key, column in columns.items()}
     given_acres = _checked_acres(values.get("acres", [None] * len(names)), names, layer)
 
     shapes = [feature.shape for feature in layer.features]
@@ -81,6 +85,32 @@ def _mapping_in(keys: Mapping[str, Any], where: str) -> dict[str, Any]:
     if "parcel_columns" in keys:
         raise InputError(f"{where}: parcel_columns is {shown(keys['parcel_columns'])}. Give a table, [parcel_columns].")
     return {path.removeprefix(_MAPPING): column for path, column in keys.items() if path.startswith(_MAPPING)}
+
+
+def _selection(keys: Mapping[str, Any], where: str) -> Selection:
+    """`parcel_filter` and `parcel_bounds`, checked."""
+    example = 'Write it like parcel_filter = { use = ["wine grapes"] }.'
+    if "parcel_filter" in keys:
+        raise InputError(f"{where}: parcel_filter is {shown(keys['parcel_filter'])}. {example}")
+    values = {}
+    for path, given in keys.items():
+        if path.startswith(_FILTER):
+            wanted = list(given) if isinstance(given, list | tuple) else [given]
+            if not wanted or not all(isinstance(value, str | int | float) for value in wanted):
+                raise InputError(f"{where}: {path} is {shown(given)}. {example}")
+            values[path.removeprefix(_FILTER)] = wanted
+    match keys.get("parcel_bounds"):
+        case None:
+            bounds = None
+        case [int() | float() as west, int() | float() as south, int() | float() as east, int() | float() as north] if (
+            -math.inf < west < east < math.inf and -math.inf < south < north < math.inf
+        ):
+            bounds = (float(west), float(south), float(east), float(north))
+        case other:
+            raise InputError(
+                f"{where}: parcel_bounds is {shown(other)}. Give four numbers: [west, south, east, north]."
+            )
+    return Selection(values, bounds, _text(keys, "parcel_crs", where))
 
 
 def _text(keys: Mapping[str, Any], name: str, where: str) -> str | None:
@@ -156,8 +186,17 @@ def _acres_and_outlines(
 _STANDS_IN_FOR_NAME = ("parcel", "parcelname", "parcelid", "block", "apn", "id")
 _SET_BY_COLUMNS = ("parameters.", "states.", "controls.")
 _SHAPEFILE_HEADING = 10  # characters, beyond which a shapefile cuts a heading
+_TWO_NUMBERS = re.compile(r"[$€£]?([0-9][0-9.,]*)(\s*)[-–]\s*[$€£]?([0-9][0-9.,]*)")
 _NO_VALUE = ("", "null", "<null>", "n/a", "na", "nan", "none", "unknown", "-", "?")
 _CLOSE_SPELLING = 0.88
+_ACRES_IN = {
+    re.compile(r"\b(ha|hectares?|hektar|ettari|hect[aá]reas)\b"): 10_000 / outlines.SQUARE_METRES_AN_ACRE,
+    re.compile(r"\b(m2|m²|sqm|sq m|square met(re|er)s)\b"): 1 / outlines.SQUARE_METRES_AN_ACRE,
+    re.compile(r"\b(km2|km²|sqkm|sq km)\b"): 1e6 / outlines.SQUARE_METRES_AN_ACRE,
+    re.compile(r"\b(ft2|ft²|sqft|sq ft|square feet)\b"): 1 / 43_560,
+    re.compile(r"\b(ac|acres?)\b"): 1.0,
+}
+_WORDS_FOR_AREA = ("", "area", "size", "surface", "superficie", "fläche", "flaeche")
 
 
 def _column_keys(declared: Collection[str]) -> list[str]:
@@ -197,6 +236,12 @@ def _matched_columns(layer: Layer, keys: Collection[str], mapped: Mapped) -> dic
             )
         if namesakes:
             columns[key] = namesakes[0]
+    if "acres" in open_keys and "acres" not in columns:
+        areas = [column for column in free if _is_an_area(column)]
+        if len(areas) > 1:
+            raise InputError(f"{layer.where}: {some_of(areas)} each give acres. Choose one under [parcel_columns].")
+        if areas:
+            columns["acres"] = areas[0]
     if "name" in open_keys and "name" not in columns:
         by_heading = {simplified(column): column for column in free}
         stand_ins = [by_heading[heading] for heading in _STANDS_IN_FOR_NAME if heading in by_heading]
@@ -205,6 +250,35 @@ def _matched_columns(layer: Layer, keys: Collection[str], mapped: Mapped) -> dic
     unused = [column for column in free if column not in columns.values()]
     _note_near_misses(unused, [key for key in open_keys if key not in columns], layer.where)
     return {key: column for key, column in columns.items() if key not in POSITION_HEADINGS}
+
+
+def _unit_of_area(heading: str) -> tuple[float | None, str]:
+    """The acres in the unit of area that a heading names, if it names one; and the rest of the heading."""
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold()))
+    for spelling, acres in _ACRES_IN.items():
+        if spelling.search(words):
+            return acres, spelling.sub("", words).strip().removesuffix(" in")
+    return None, words
+
+
+def _is_an_area(heading: str) -> bool:
+    """Whether a heading is such as `area_ha` or `hectares`."""
+    acres, rest = _unit_of_area(heading)
+    return acres is not None and rest in _WORDS_FOR_AREA
+
+
+def _in_our_units(values: list[Any], key: str, column: str, layer: Layer) -> list[Any]:
+    """A column's values, converted from the unit that its heading gives. Only the user knows that of a parameter."""
+    acres, _ = _unit_of_area(column)
+    is_in_percent = "%" in column or "percent" in column.casefold()
+    if key not in BlockKeys.model_fields or not (is_in_percent or acres not in (None, 1.0)):
+        return values
+    if any(isinstance(value, str) for value in values) or not (is_in_percent or key.endswith(("acres", "_per_acre"))):
+        raise InputError(f"{layer.where}: {shown(column)} is not in the unit of {key}. Convert it, and rename it.")
+    if acres and not is_in_percent:
+        return [value and (value * acres if key == "acres" else value / acres) for value in values]
+    have_signs = ["%" in str(feature.properties.get(column)) for feature in layer.features]
+    return [value if has_sign else value and value / 100 for value, has_sign in zip(values, have_signs, strict=True)]
 
 
 def _mapped_column(layer: Layer, key: str, name: str) -> str:
@@ -274,6 +348,11 @@ def _values_in(layer: Layer, column: str) -> list[Any]:
             values[index] = None
             if value.strip():
                 placeholders.append(layer.features[index].place)
+        elif isinstance(value, str) and _is_a_range(value.strip()):
+            place = f"{layer.where}, {layer.features[index].place}"
+            raise InputError(
+                f"{place}: {column} is {shown(value)}, which looks like a range or a date. Give one number."
+            )
         elif isinstance(value, str) and looks_numeric(value):
             written_numbers[index] = (value, f"{layer.where}, {layer.features[index].place}, column {shown(column)}")
     if placeholders:
@@ -282,6 +361,16 @@ def _values_in(layer: Layer, column: str) -> list[Any]:
     for index, number in zip(written_numbers, numbers, strict=True):
         values[index] = number / 100 if "%" in values[index] else number
     return values
+
+
+def _is_a_range(text: str) -> bool:
+    """Whether a cell is such as 10-12 or 10 - 12. A formula such as 3000 - 500 has spaces, and falls."""
+    found = _TWO_NUMBERS.fullmatch(text)
+    if found is None:
+        return False
+    first, space, second = found.groups()
+    has_thousands_marks = any("," in end or end.count(".") > 1 for end in (first, second))
+    return has_thousands_marks or not space or float(first) < float(second)
 
 
 def _plain(value: Any) -> Any:

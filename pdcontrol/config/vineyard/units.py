@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 from scipy import constants
 
-from pdcontrol.config.fields import number_remedy
 from pdcontrol.errors import shown
+from pdcontrol.files.numbers import has_an_open_mark, looks_numeric, parse_numbers
 
 _MAX_TEXT_LENGTH = 80
+_MAX_DIGITS = 15
 
 
 class UnitError(ValueError):
@@ -72,6 +73,8 @@ _CURRENCY_SIGNS = {
     "r$": "BRL",
 }
 _WRITTEN_WITH_DOLLAR_SIGN = frozenset({"USD", "AUD", "CAD", "NZD", "ARS", "CLP", "MXN", "UYU"})
+_WITH_THOUSANDS_COMMAS = frozenset({ANY_DOLLAR, "USD", "AUD", "CAD", "NZD", "GBP", "¥"})
+_SMALL_UNITS = frozenset(_UNITS[word] for word in ("kg", "lb", "m2", "ft2"))  # of which a vineyard has thousands
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9][0-9.,]*|\.[0-9]+)")
 _PER = re.compile(r"\s*/\s*|\s+(?:per(?! cent)|an?)\s+")
@@ -99,7 +102,6 @@ def parse_measure(text: str) -> Measure:
     found = _NUMBER.search(plain)
     if found is None:
         raise UnitError("It has no number.")
-    number = _number(found[0])
 
     before = plain[: found.start()].strip()
     after, *divisors = _PER.split(plain[found.end() :])
@@ -114,7 +116,7 @@ def parse_measure(text: str) -> Measure:
         raise UnitError("It has no unit.")
     currency = _currency(before or after)
     unit = MONEY if currency else _unit(after)
-    return Measure(number, unit, per, currency)
+    return Measure(_number(found[0], unit, per, currency), unit, per, currency)
 
 
 def same_currency(first: str, second: str) -> bool:
@@ -123,13 +125,21 @@ def same_currency(first: str, second: str) -> bool:
     return len(labels) == 1 or (ANY_DOLLAR in labels and bool(labels & _WRITTEN_WITH_DOLLAR_SIGN))
 
 
-def _number(digits: str) -> float:
-    """A number with a decimal point and no thousands marks."""
-    try:
-        return float(digits)
-    except ValueError:
-        remedy = number_remedy(digits) or "Write the number with a decimal point, and without thousands marks."
-        raise UnitError(remedy) from None
+def _number(digits: str, unit: Unit, per: tuple[Unit, ...], currency: str | None) -> float:
+    """A number with either decimal mark. It has no column to settle what 1.200 is, so its units must."""
+    if not looks_numeric(digits) or len(digits.partition(".")[0]) > _MAX_DIGITS:
+        raise UnitError("Write the number with a decimal point, and without thousands marks.")
+    if has_an_open_mark(digits):
+        is_for_little = any(each.kind in ("vine", "test") or each in _SMALL_UNITS for each in per)
+        may_be_thousands = (unit == MONEY or unit in _SMALL_UNITS) and not is_for_little
+        is_settled = currency in _WITH_THOUSANDS_COMMAS if "," in digits else not may_be_thousands
+        if not is_settled:
+            whole, fraction = re.split("[.,]", digits)
+            decimal = (
+                f"{whole}.{fraction}0".rstrip("0").removesuffix(".") if fraction[-1] == "0" else f"{whole}.{fraction}0"
+            )
+            raise UnitError(f"Its mark may be a thousands mark or a decimal one: write {whole}{fraction} or {decimal}.")
+    return parse_numbers([(digits, "")], ",")[0]
 
 
 def _unit(word: str) -> Unit:

@@ -85,7 +85,8 @@ class Solved:
 
 def solve_rule(domain: Domain, treaters: tuple[Party, ...], volatility: float, seed: int) -> Solved:
     """The rule of these parties, or their Markov-perfect equilibrium."""
-    stays_full = domain.starts_full and domain.replanting_always_pays
+    with np.errstate(all="ignore"):  # a formula may have no value without insects, and the land is then left free
+        stays_full = domain.starts_full and domain.replanting_always_pays
     formulation = Formulation(domain.model, treaters, stays_full)
     game = formulation.game(volatility)
     is_one_block = len(domain.model.blocks) == 1

@@ -10,9 +10,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from pdcontrol.errors import InputError, counted, nearest, shown
-from pdcontrol.files.tables import Line, Sheet, is_comment, parse_numbers, read_sheets
+from pdcontrol.files.numbers import parse_numbers
+from pdcontrol.files.tables import Line, Sheet, is_a_total, is_comment, read_sheets
 from pdcontrol.surveys.entries import Clock
-from pdcontrol.surveys.headings import is_a_total
 from pdcontrol.surveys.options import ReadingOptions
 from pdcontrol.surveys.times import Moment, read_times, time_column
 from pdcontrol.surveys.traps.columns import TIME_ROLES, TREATMENT, Columns, Measured, Vocabulary, find_columns

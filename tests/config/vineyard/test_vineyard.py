@@ -97,8 +97,8 @@ def test_costs_for_an_area_are_shared_among_its_vines():
         ({"symptomatic": 18}, "A bare number leaves the unit in doubt"),
         ({"vine_age": 14}, 'Write it like "14 years"'),
         ({"area": "2.5"}, "It has no unit"),
-        ({"area": "2,5 ha"}, "Write 2.5, with a decimal point"),
-        ({"price": "1,400 EUR/t"}, "Write 1400 without a thousands mark"),
+        ({"area": "2,5,1 ha"}, "with a decimal point"),
+        ({"price": "1,400 EUR/t"}, "write 1400 or 1.4"),
         ({"price": "1 400 EUR/t"}, "without spaces"),
         ({"price": "1400 EUR"}, "does not suit the price"),
         ({"price": "1400 EUR/mt"}, "'mt' is not known"),
@@ -138,7 +138,7 @@ def test_four_keys_must_be_given(name):
 @pytest.mark.parametrize(
     ("changes", "doubt"),
     [
-        ({"price": "1.400 EUR/t"}, "1.4 a tonne"),
+        ({"price": "1.4 EUR/t"}, "1.4 a tonne"),
         ({"yield": "9 t/vine"}, "31,250 t/ha"),
         ({"discount_rate": "0.04%"}, "0.5 to 25%"),
         ({"spray_cost": "400 EUR/vine"}, "110 times what it earns"),

@@ -93,17 +93,42 @@ def note(message: str) -> None:
 _MAX_NAME_LENGTH = 52  # leaves room, within the 60 characters of a name, for a number that tells two apart
 
 
-def parcel_names(given: Sequence[str | None], where: str) -> list[str]:
-    """A different name for each parcel. One that has none is called after its place in the file."""
-    wanted = [_usable(name) if name else f"parcel-{number}" for number, name in enumerate(given, 1)]
+def parcel_names(given: Sequence[str | None], parts_of: Sequence[int], where: str) -> list[str]:
+    """A name for each feature. `parts_of` gives the position of the first feature of its parcel, whose name it shares.
+
+    A parcel that has no name is called after its place in the file.
+    """
+    firsts = sorted(set(parts_of))
+    wanted = [_usable(given[first] or f"parcel-{first + 1}") for first in firsts]
     names = _told_apart(wanted)
-    unnamed = [name for name, original in zip(names, given, strict=True) if not original]
+    unnamed = [name for name, first in zip(names, firsts, strict=True) if not given[first]]
     if unnamed and len(unnamed) < len(names):
         note(f"{where}: parcels without a name are called after their place in the file: {some_of(unnamed)}.")
     if repeats := [name for name, first_choice in zip(names, wanted, strict=True) if name != first_choice]:
-        note(f"{where}: a name is repeated, so later parcels are called {some_of(repeats)}. Each stays a parcel.")
+        note(f"{where}: a name is repeated with other keys or owners, so later ones are called {some_of(repeats)}.")
+    name_of = dict(zip(firsts, names, strict=True))
+    if joined := list(dict.fromkeys(name_of[first] for own, first in enumerate(parts_of) if own != first)):
+        note(f"{where}: features with the same name and owner are the parts of one parcel: {some_of(joined)}.")
     _note_changes(given, "parcels", where)
-    return names
+    return [name_of[first] for first in parts_of]
+
+
+def with_own_owners(
+    owners: Sequence[str | None], given: Sequence[str | None], names: Sequence[str]
+) -> list[str | None]:
+    """Each parcel's owner, where the file gives none and the parcel's own name would not do.
+
+    That name may be some owner's, or the file may have given it to several parcels.
+    """
+    taken = {owner.casefold() for owner in owners if owner}
+    first_called: dict[str, str] = {}
+    completed = []
+    for owner, original, name in zip(owners, given, names, strict=True):
+        own = owner or first_called.setdefault(original or name, name)
+        while not owner and own.casefold() in taken:
+            own = f"{own[-_MAX_NAME_LENGTH:]} (own)"
+        completed.append(None if not owner and own == name else own)
+    return completed
 
 
 def owner_names(given: Sequence[str | None], where: str) -> list[str | None]:

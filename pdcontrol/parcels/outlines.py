@@ -18,6 +18,7 @@ MAX_CORNERS = 500_000
 
 _DECIMALS = 4  # of a metre, in a saved outline
 _MIN_PARCEL_AREA = 0.01  # square metres
+_DRAWING_ERROR = 1e-4  # of an outline's area
 # Overlaps, as shares of the smaller parcel.
 _ROUNDING = 1e-6
 _WORTH_A_NOTE = 1e-3
@@ -43,12 +44,44 @@ def square(centre: Any, acres: float) -> Any:
     return shapely.box(centre.x - half_side, centre.y - half_side, centre.x + half_side, centre.y + half_side)
 
 
+def is_a_line(shape: Any) -> bool:
+    """Whether it is drawn as one, as a creek may be."""
+    return shape.geom_type in ("LineString", "MultiLineString")
+
+
+def strip(line: Any, acres: float | None, width: float | None) -> Any:
+    """The land along a line: of this width in metres, or else of this area."""
+    if not line.length:
+        return line
+    width = width or (acres or 0.0) * SQUARE_METRES_AN_ACRE / line.length
+    return shapely.line_merge(line).buffer(width / 2, cap_style="flat", quad_segs=2)
+
+
+def clear_of(outlines: Sequence[Any], are_strips: Sequence[bool], names: Sequence[str], where: str) -> list[Any]:
+    """The outlines without the land of the strips, which were never drawn to fit between them."""
+    cleared = list(outlines)
+    for position in np.flatnonzero(are_strips).tolist():
+        for other in np.flatnonzero(shapely.intersects(cleared[position], cleared)).tolist():
+            if other != position:
+                cleared[other] = land_in(cleared[other].difference(cleared[position]))
+                if cleared[other].area < _MIN_PARCEL_AREA:
+                    raise InputError(
+                        f"{where}: {shown(names[position])} covers all of {shown(names[other])}. Narrow it."
+                    )
+    return cleared
+
+
+def collection_of(texts: Sequence[str]) -> str:
+    """One parcel's outline, from those of parts that were drawn as features of their own."""
+    return texts[0] if len(texts) == 1 else f"GEOMETRYCOLLECTION ({', '.join(texts)})"
+
+
 def repaired(shapes: Sequence[Any], names: Sequence[str], where: str) -> list[Any]:
     """Each parcel as a valid polygon or multipolygon. Rings that cross or touch themselves are mended, with a note."""
     is_valid = shapely.is_valid(shapes)
     outlines = []
     for shape, name, valid in zip(shapes, names, is_valid, strict=True):
-        outline = _land_in(shape if valid else shapely.make_valid(shape, method="structure"))
+        outline = land_in(shape if valid else shapely.make_valid(shape, method="structure"))
         if outline.area < _MIN_PARCEL_AREA:
             raise InputError(f"{where}: parcel {shown(name)} has no area. Draw it as a polygon, or remove it.")
         outlines.append(outline)
@@ -57,7 +90,7 @@ def repaired(shapes: Sequence[Any], names: Sequence[str], where: str) -> list[An
     return outlines
 
 
-def _land_in(shape: Any) -> Any:
+def land_in(shape: Any) -> Any:
     """A valid shape without the lines and points that a collection may hold."""
     if shape.geom_type in ("Polygon", "MultiPolygon"):
         return shape
@@ -83,7 +116,7 @@ def without_overlaps(
             is_narrow = overlap.buffer(-_MAX_SLIVER_WIDTH / 2).is_empty
             is_small = share < _MAX_SLIVER_SHARE or (is_narrow and share < 0.5)
             remedy = "Redraw them, or remove one if it is there twice."
-        trimmed[larger] = _land_in(trimmed[larger].difference(outlines[smaller]))
+        trimmed[larger] = land_in(trimmed[larger].difference(outlines[smaller]))
         if not is_small or trimmed[larger].area < _MIN_PARCEL_AREA:
             raise InputError(
                 f"{where}: parcels {shown(names[smaller])} and {shown(names[larger])} overlap, "
@@ -119,8 +152,21 @@ def texts_of(outlines: Sequence[Any]) -> list[str]:
 
 @lru_cache(maxsize=8)
 def shapes_of(texts: tuple[str, ...]) -> tuple[Any, ...]:
-    """The outlines that a model holds as WKT. None stands for text that is no WKT."""
-    return tuple(shapely.from_wkt(texts, on_invalid="ignore"))
+    """The outlines that a model holds as WKT. None stands for text that is no WKT. A collection's parts are joined."""
+    shapes = shapely.from_wkt(texts, on_invalid="ignore")
+    return tuple(_joined(shape) if shape and shape.geom_type == "GeometryCollection" else shape for shape in shapes)
+
+
+def _joined(collection: Any) -> Any:
+    parts = shapely.get_parts(collection)
+    are_polygons = all("Polygon" in part.geom_type and part.is_valid for part in parts)
+    return shapely.union_all(parts) if are_polygons else None
+
+
+def planted_shares(texts: tuple[str, ...], acres: Sequence[float]) -> Any:
+    """The share of each outline that its acres fill."""
+    shares = np.array(acres) * SQUARE_METRES_AN_ACRE / shapely.area(shapes_of(texts))
+    return np.where(shares < 1 - _DRAWING_ERROR, shares, 1.0)
 
 
 def check_saved_outlines(texts: tuple[str, ...], names: Sequence[str], where: str) -> None:

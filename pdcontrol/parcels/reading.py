@@ -245,7 +245,7 @@ POSITION_HEADINGS = {
 
 _PAIRS = {("longitude", "latitude"): DEGREES, ("x", "y"): METRES, ("wkt", "wkt"): None}
 _SRID = re.compile(r"SRID=([0-9]{1,6});", re.IGNORECASE)
-_METRES_IN_A_FOOT = 0.3048
+METRES_IN_A_FOOT = 0.3048
 _MAX_TITLE_LINES = 30
 
 
@@ -334,7 +334,7 @@ def _check_row(sheet: Sheet, row: Line, heading: _Heading) -> None:
 def _coordinates(sheet: Sheet, rows: list[Line], headings: Line, column: int) -> list[float]:
     """The numbers in one column, in metres if its heading says that they are feet."""
     cells = [(row[column][:-1] if row[column].endswith("°") else row[column], sheet.at(row)) for row in rows]
-    unit = _METRES_IN_A_FOOT if simplified(headings[column]).endswith(("ft", "feet")) else 1.0
+    unit = METRES_IN_A_FOOT if simplified(headings[column]).endswith(("ft", "feet")) else 1.0
     return [unit * number for number in parse_numbers(cells, sheet.delimiter)]
 
 

@@ -35,6 +35,10 @@ def caveats(model: Model, *, uses_noise: bool = False) -> list[str]:
     if isinstance(model, StockModel):
         is_inferred = any(block.growth_rate == INFERRED_GROWTH_RATE for block in model.blocks)
         notes = [INFERRED] if is_inferred else []
+        if model.has_outlines:
+            from pdcontrol.stocks.cells import note_on_cells
+
+            notes = [*filter(None, [note_on_cells(model)]), *notes]
         return [WITHOUT_NOISE, *notes] if model.vector_volatility and not uses_noise else notes
     is_calibrated = any(block.response_lag > 0 for block in model.blocks)
     return [CALIBRATED] if is_calibrated else []

@@ -4,12 +4,11 @@ Throughout, `outcomes` maps a scenario's name to its outcome, and holds the plan
 """
 
 import json
-import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +17,13 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, InputWarning
 from pdcontrol.report.data import plain
 from pdcontrol.report.page import DOLLARS, TEXT, Table
-from pdcontrol.report.result import Drawing
+from pdcontrol.report.result import Drawing, frame_of
+from pdcontrol.stocks.cells import in_cells
 from pdcontrol.stocks.instants import probabilities
 from pdcontrol.stocks.outcome import Outcome
 from pdcontrol.stocks.parties import beyond_the_valley_solver
 from pdcontrol.stocks.scenarios import DISTRICT, NASH, NO_CONTROL, PLANNER, UNILATERAL
 from pdcontrol.stocks.valley.subsidies import pigouvian_paths
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 Outcomes = Mapping[str, Outcome]
 
@@ -47,10 +43,12 @@ def largest_owners(model: StockModel) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: -round(row["acres"], 6))
 
 
-def shortened_to_the_largest(title: str, rows: list[dict[str, Any]], columns: Mapping[str, tuple[str, str]]) -> Table:
+def shortened_to_the_largest(
+    title: str, rows: list[dict[str, Any]], columns: Mapping[str, tuple[str, str]], file: str = "owners.csv"
+) -> Table:
     """A table of the first few of `largest_owners`, under a title that says where the rest are."""
     if len(rows) > MAX_OWNERS_SHOWN:
-        title += f" (the {MAX_OWNERS_SHOWN} largest of {len(rows):,} owners; owners.csv has all)"
+        title += f" (the {MAX_OWNERS_SHOWN} largest of {len(rows):,} owners; {file} has all)"
     holdings = {"owner": ("Owner", TEXT), "acres": ("Acres", ",.1f")}
     return Table.of(title, rows[:MAX_OWNERS_SHOWN], holdings | dict(columns))
 
@@ -72,7 +70,7 @@ def owner_table(model: StockModel, outcomes: Outcomes) -> Table:
 
 
 def parcel_rows(model: StockModel, outcomes: Outcomes) -> list[dict[str, Any]]:
-    """A row for each parcel, with all that the maps show, in every scenario."""
+    """A row for each parcel, with all that the maps show, in every scenario, and the file's own other columns."""
     columns: dict[str, Floats] = {}
     for name, outcome in outcomes.items():
         columns[f"npv:{name}"] = _npv(outcome)
@@ -86,8 +84,26 @@ def parcel_rows(model: StockModel, outcomes: Outcomes) -> list[dict[str, Any]]:
     rows = []
     for position, block in enumerate(model.blocks):
         identity = {"name": block.name, "owner": block.run_by, "acres": block.acres}
-        rows.append(identity | {name: float(values[position]) for name, values in columns.items()})
+        row = identity | {name: float(values[position]) for name, values in columns.items()}
+        ours = {name.casefold() for name in row}
+        own = json.loads(block.other_columns or "{}")
+        rows.append(
+            row | {f"{name} (in the file)" if name.casefold() in ours else name: cell for name, cell in own.items()}
+        )
     return rows
+
+
+def parcel_frame(model: StockModel, outcomes: Outcomes) -> Any:
+    """`parcel_rows` as a data frame, in which a column of whole numbers with gaps stays whole."""
+    import pandas as pd
+
+    rows = parcel_rows(model, outcomes)
+    frame = frame_of(rows)
+    for name in frame:
+        cells = [row.get(name) for row in rows]
+        if None in cells and all(type(cell) is int and abs(cell) < 2**63 for cell in cells if cell is not None):
+            frame[name] = pd.array(cells, dtype="Int64")
+    return frame
 
 
 def write_parcels(model: StockModel, outcomes: Outcomes, folder: Path) -> None:
@@ -100,19 +116,21 @@ def map_drawings(model: StockModel, outcomes: Outcomes) -> dict[str, Drawing]:
     """Maps of insects, treatment, the gain from cooperation and the Pigouvian subsidy, if the model has a map."""
     if not model.has_outlines:
         return {}
+    from pdcontrol.report.parcel_maps import draw_maps
+
     period = f"the first {min(_YEARS_MAPPED, model.horizon):g} years"
     fallback = _fallback(outcomes)
 
     def levels(name: str, label: str) -> Any:
         scenarios = [each for each in _shown(outcomes) if (each, name) != (NO_CONTROL, "treatment")]
         by_scenario = {_in_words(each): _mean_levels(outcomes[each])[name] for each in scenarios}
-        return _draw_maps(model, by_scenario, label)
+        return draw_maps(model, by_scenario, label)
 
     def gains() -> Any:
         assert fallback is not None
         by_parcel = _npv(outcomes[PLANNER]) - _npv(outcomes[fallback])
         title = f"From “{_in_words(fallback)}” to “{_in_words(PLANNER)}”"
-        return _draw_maps(model, {title: by_parcel}, "Gain, $ an acre", signed=True)
+        return draw_maps(model, {title: by_parcel}, "Gain, $ an acre", signed=True)
 
     drawings = {
         "map-insects": Drawing(
@@ -129,7 +147,7 @@ def map_drawings(model: StockModel, outcomes: Outcomes) -> dict[str, Drawing]:
         drawings["map-gain"] = Drawing(caption, gains)
     subsidies = _mean_pigouvian_subsidy(outcomes[PLANNER])
     if subsidies is not None:
-        draw = partial(_draw_maps, model, {"Pigouvian subsidy": subsidies}, "$ for a unit of treatment")
+        draw = partial(draw_maps, model, {"Pigouvian subsidy": subsidies}, "$ for a unit of treatment")
         caption = f"What a unit of treatment in each parcel is worth to the other owners, as a mean over {period}."
         drawings["map-subsidy"] = Drawing(caption, draw)
     return drawings
@@ -188,94 +206,19 @@ def _mean_pigouvian_subsidy(planner: Outcome) -> Floats | None:
     """Dollars for a unit of treatment an acre, by parcel. It takes a second owner, and the solver for valleys."""
     if len(planner.model.owners) == 1 or beyond_the_valley_solver(planner.model):
         return None
+    cells, solved = in_cells(planner)
     try:
-        paths = pigouvian_paths(planner)
+        paths = pigouvian_paths(solved)
     except ComputationError as error:  # the scenarios themselves are solved, and must not be lost for one map
         warnings.warn(f"The Pigouvian subsidy by parcel is left out. {error}", InputWarning, stacklevel=2)
         return None
-    return np.asarray(paths(_years_mapped(planner.model)).mean(axis=1))
+    return cells.rows_by_parcel(paths(_years_mapped(planner.model)).mean(axis=1))
 
 
-# Drawing the maps, and writing them as GeoJSON
-
-_PANEL_WIDTH = 3.4  # inches
-_FLATTEST = 0.3  # a panel's height over its width
-_TALLEST = 1.3
-_TITLE_CHARACTERS = 44
-_MAX_NAMED_OWNERS = 12
-_MAX_NAME_LENGTH = 16
-_METRES_IN_A_KILOMETRE = 1000
 _DECIMALS = 8  # of a degree, which is a millimetre
 
 # Without this, GIS programs would take the metres of a table of x and y for degrees.
 _METRES_ON_A_PLANE = {"type": "name", "properties": {"name": 'LOCAL_CS["x and y",UNIT["metre",1]]'}}
-
-
-def _draw_maps(model: StockModel, values: Mapping[str, Floats], label: str, *, signed: bool = False) -> "Figure":
-    """A map for each title in `values`, all on one colour scale. If `signed`, the scale is white at zero."""
-    import shapely
-    from matplotlib.collections import PathCollection
-    from matplotlib.colors import Normalize
-
-    from pdcontrol.report.style import wrapped_panels
-
-    outlines = _in_kilometres(model.outlines())
-    west, south, east, north = shapely.total_bounds(outlines)
-    shape = float(np.clip((north - south) / (east - west), _FLATTEST, _TALLEST))
-    width = _PANEL_WIDTH if len(values) > 1 else 1.4 * _PANEL_WIDTH
-    figure, panels = wrapped_panels(len(values), 2, width=width, height=width * shape + 0.35)
-
-    lowest = min(0.0, *(each.min() for each in values.values()))
-    highest = max(np.abs(each).max() for each in values.values()) or 1.0
-    colours: dict[str, Any] = {"cmap": "RdBu", "norm": Normalize(-highest, highest)}
-    if not signed:
-        colours = {"cmap": "YlGnBu", "norm": Normalize(lowest, highest)}
-    paths = [_path_of(outline) for outline in outlines]
-    line_width = min(0.4, 5 / len(paths) ** 0.5)
-    for panel, (title, by_parcel) in zip(panels, values.items(), strict=True):
-        parcels = PathCollection(paths, array=by_parcel, edgecolors="0.45", linewidths=line_width, **colours)
-        panel.add_collection(parcels)
-        _draw_owners(panel, model, outlines)
-        panel.set(aspect="equal", xlabel="East, km", ylabel="North, km")
-        panel.set_title(textwrap.fill(title, _TITLE_CHARACTERS))
-        panel.autoscale_view()
-    figure.colorbar(parcels, ax=panels, label=textwrap.fill(label, 30), shrink=0.85)
-    return figure
-
-
-def _in_kilometres(outlines: Sequence[Any]) -> Any:
-    """The outlines from the valley's south-west corner, with holes wound against their outer rings."""
-    import shapely
-
-    corner = shapely.total_bounds(outlines)[:2]
-    moved = shapely.transform(outlines, lambda points: (points - corner) / _METRES_IN_A_KILOMETRE)
-    return shapely.orient_polygons(moved)
-
-
-def _path_of(outline: Any) -> Any:
-    """One Matplotlib path for all the rings of a polygon or multipolygon."""
-    import shapely
-    from matplotlib.path import Path as DrawnPath
-
-    rings = shapely.get_rings(shapely.get_parts(outline))
-    return DrawnPath.make_compound_path(*[DrawnPath(shapely.get_coordinates(ring), closed=True) for ring in rings])
-
-
-def _draw_owners(panel: Any, model: StockModel, outlines: Any) -> None:
-    """Outline and name each owner's land, if there are few enough owners to read."""
-    import shapely
-    from matplotlib.collections import PathCollection
-
-    if len(model.owners) > _MAX_NAMED_OWNERS:
-        return
-    run_by = np.array([block.run_by for block in model.blocks])
-    backing = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1}
-    for owner in model.owners:
-        holding = shapely.union_all(outlines[run_by == owner])
-        panel.add_collection(PathCollection([_path_of(holding)], facecolors="none", edgecolors="k", linewidths=0.8))
-        middle = max(shapely.get_parts(holding), key=shapely.area).representative_point()
-        name = owner if len(owner) <= _MAX_NAME_LENGTH else owner[: _MAX_NAME_LENGTH - 1] + "…"
-        panel.text(middle.x, middle.y, name, ha="center", va="center", fontsize=6.5, bbox=backing)
 
 
 def _write_geojson(model: StockModel, rows: Sequence[Mapping[str, Any]], path: Path) -> None:

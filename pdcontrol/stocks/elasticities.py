@@ -23,11 +23,13 @@ from pdcontrol.arrays import Floats
 from pdcontrol.collocation.multipliers import MultiplierSet
 from pdcontrol.config.fields import FrozenTable
 from pdcontrol.config.stocks import StockBlock, StockModel
+from pdcontrol.config.stocks.blocks import Flights
 from pdcontrol.config.stocks.scope import Scope, shared_sides
 from pdcontrol.stocks import equations
+from pdcontrol.stocks.cells import in_cells
 from pdcontrol.stocks.horizon import switch_years
 from pdcontrol.stocks.instants import present_salvage, probabilities, scope_at, starting_levels, worlds_of
-from pdcontrol.stocks.landscape import exchanges, share_flows
+from pdcontrol.stocks.landscape import dispersal_matrix, exchanges, share_flows
 from pdcontrol.stocks.outcome import Outcome, multiplier_set
 from pdcontrol.stocks.shapes import adjustable_numbers
 
@@ -40,6 +42,7 @@ def elasticities(planner: Outcome) -> dict[str, float]:
 
     A formula has none, but the parameters in it have. With several worlds, a number is scaled in all of them.
     """
+    cells, planner = in_cells(planner)
     whole = dict.fromkeys(("horizon", "discount_rate", "dispersal"), 0.0)
     by_block: dict[str, dict[str, float]] = {}
     for world, probability in enumerate(probabilities(planner.model)):
@@ -53,19 +56,22 @@ def elasticities(planner: Outcome) -> dict[str, float]:
             whole[key] = whole.get(key, 0.0) + probability * float(worth.sum())
         # A larger capacity makes the same share of insects count for more in other blocks, and arrivals for less.
         from_capacity = flows["dispersal"].sum(axis=0) - flows["dispersal"].sum(axis=1)
-        for held, through_flows in zip(blocks, from_capacity.tolist(), strict=True):
+        from_planted = _gains_from_planted_shares(blocks[0].model, flows)
+        for held, through_flows, landing in zip(blocks, from_capacity.tolist(), from_planted.tolist(), strict=True):
             name = held.block.name
             own = _own_gains(held, shared)
-            own["acres"] += planner.npv[name] - planner.external_cost[name]
+            own["acres"] += planner.npv[name] - planner.external_cost[name] + landing / held.block.acres
             own["carrying_capacity"] += through_flows / held.block.acres
+            if held.block.carrying_capacity_per_acre is not None:  # the capacity then grows with the acres
+                own["acres"] += own["carrying_capacity"]
             for key, gain in own.items():
                 gains = by_block.setdefault(key, {})
                 gains[name] = gains.get(name, 0.0) + probability * held.block.acres * gain
 
     for key, gains in by_block.items():
         whole[key] = sum(gains.values())
-        if len(planner.model.blocks) > 1:
-            whole |= {f"blocks.{name}.{key}": gain for name, gain in gains.items()}
+        if len(cells.shares) > 1:
+            whole |= {f"blocks.{name}.{key}": gain for name, gain in cells.sums(gains).items()}
     return {key: gain / planner.total for key, gain in whole.items()}
 
 
@@ -216,6 +222,21 @@ def _worth_of_flows(blocks: Sequence[_HeldBlock], weights: Floats) -> dict[str, 
         else:
             worth[key] = worth.get(key, 0.0) + np.einsum("ijk,ik->ij", exchanges(model, name, levels), prices)
     return worth
+
+
+def _gains_from_planted_shares(model: StockModel, flows: Mapping[str, Floats]) -> Floats:
+    """By block, the dollars from the further flights that would land there, if more of its outline were planted."""
+    gains = np.zeros(len(model.blocks))
+    for key, worth in flows.items():
+        state = None if key == "dispersal" else key.split(".")[1]
+        if isinstance(model.dispersal if state is None else model.moving_states[state].dispersal, Flights):
+            rates = dispersal_matrix(model, state)
+            leaving = np.divide(
+                worth.diagonal(), rates.diagonal(), out=np.zeros(len(gains)), where=rates.diagonal() < 0
+            )
+            by_link = worth - rates * leaving  # which is 0 on the diagonal
+            gains += by_link.sum(axis=1) * (model.planted_shares() < 1)
+    return gains
 
 
 def _worth_of_all_flows(blocks: Sequence[_HeldBlock], weights: Floats) -> float:

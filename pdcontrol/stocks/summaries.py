@@ -9,6 +9,7 @@ import numpy as np
 from pdcontrol.arrays import Floats
 from pdcontrol.config.stocks import StockBlock, StockModel
 from pdcontrol.errors import InputError, nearest, shown
+from pdcontrol.stocks.cells import in_cells
 from pdcontrol.stocks.equations import Party, control_names, control_range
 from pdcontrol.stocks.horizon import last_reported_year, years_to_solve
 from pdcontrol.stocks.instants import probabilities
@@ -77,10 +78,12 @@ def summarised(
 ) -> dict[str, dict[str, float | None]]:
     """By block, each summary under its text. With several worlds it is the expectation.
 
-    None stands where no steady state was found, or a price is not known.
+    None stands where no steady state was found, or a price is not known. `treaters` are parties of the cells.
     """
     needs_turnpike = any(summary.when == STEADY for summary in summaries)
-    steady = turnpike(outcome, treaters) if needs_turnpike else None
+    cells, solved = in_cells(outcome)
+    steady = turnpike(solved, treaters) if needs_turnpike else None
+    steady = steady and cells.means(steady)
     found: dict[str, dict[str, float | None]] = {}
     for block in outcome.model.blocks:
         found[block.name] = {}

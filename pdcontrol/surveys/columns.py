@@ -245,9 +245,9 @@ def _look_like_degrees(xs: Sequence[float], ys: Sequence[float]) -> bool:
 _SCORE_OR_REMARK = vocabulary("note nota class classe clase")
 _OTHER_QUESTIONS = vocabulary(
     "alive living tested sampled scouted surveyed checked sprayed treated irrigated grafted mealybug mealybugs",
-    "spray treatment fungicide insecticide",
     "vivant vivante traite viva vivo tratada trattata lebend behandelt",
 )
+_OF_TREATMENT = vocabulary("spray treatment fungicide insecticide control")
 _NOT_WHAT_A_HEADING_ASKS = ("n", "o", "h", "no", "0")  # each is a code for healthy, and as a heading something else
 
 
@@ -280,6 +280,8 @@ def _is_about_disease(table: VineTable, column: int, codes: Mapping[str, int]) -
     """Whether the heading says so. A yes may answer anything, but a word such as `healthy` speaks for itself."""
     heading = table.header[column]
     parts = words_of(heading.casefold())
+    if any(word in _OF_TREATMENT for word in parts):
+        return False
     joined = [first + second for first, second in pairwise(parts)]  # as in leaf roll
     if spelling(heading) in _SCORE_OR_REMARK or any(word in DISEASES for word in (*words_of(heading), *parts, *joined)):
         return True

@@ -19,7 +19,9 @@ ODD_SHAPES = [
 
 def dispersal_rates(parcels, flight_metres):
     """The matrix of a model of these parcels, whose insects fly once a year."""
-    blocks = [{"name": f"p{number}", "outline": parcel.wkt, "acres": 1} for number, parcel in enumerate(parcels)]
+    blocks = [
+        {"name": f"p{k}", "outline": each.wkt, "acres": each.area / 4046.8564224} for k, each in enumerate(parcels)
+    ]
     flights = {"hop_rate": 1.0, "flight_metres": flight_metres}
     return pdcontrol.load({"extends": "napa", "blocks": blocks, "dispersal": flights}).dispersal_rates()
 

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -49,14 +50,14 @@ def test_every_format_and_projection_gives_the_same_parcels(maps, name, crs, rel
 
 @pytest.mark.filterwarnings("ignore:Normalized/laundered")
 @pytest.mark.parametrize("encoding", ["UTF-8", "cp1252"])
-@pytest.mark.filterwarnings("ignore:.*was read as Windows-1252")
 def test_a_shapefile_zipped_on_a_mac_without_its_encoding(maps, encoding):
     maps.gis_file("valley.shp", THREE, COLUMNS, encoding=encoding)
     with zipfile.ZipFile(maps.folder / "download.zip", "w") as archive:
         for suffix in ("shp", "shx", "dbf", "prj"):
             archive.write(maps.folder / f"valley.{suffix}", f"export/Valley.{suffix.upper()}")
             archive.writestr(f"__MACOSX/export/._Valley.{suffix.upper()}", "shadow")
-    check_the_three(maps.load(maps.folder / "download.zip", parcel_columns={"owner": "OWN_NAME"}), 1e-5)
+    with pytest.warns(InputWarning, match="read as Windows-1252") if encoding == "cp1252" else nullcontext():
+        check_the_three(maps.load(maps.folder / "download.zip", parcel_columns={"owner": "OWN_NAME"}), 1e-5)
 
 
 def test_a_geopackage_of_several_layers_needs_a_choice(maps):
@@ -90,9 +91,12 @@ def test_repeated_missing_and_awkward_names(maps):
     properties = [{"name": name, "owner": owner} for name, owner in zip(names, owners, strict=True)]
     with pytest.warns(InputWarning) as notes:
         model = maps.load(maps.geojson(strips, properties))
-    assert model.names == ("A", "A-3", "A-2", "parcel-4", "12-3", "7")
-    assert list(model.owners.values()) == [("A", "A-3"), ("A-2",), ("parcel-4",), ("12-3",), ("7",)]
+    assert model.names == ("A", "A-2", "parcel-4", "12-3", "7")
+    assert list(model.owners.values()) == [("A",), ("A-2",), ("parcel-4",), ("12-3",), ("7",)]
     assert len(notes) == 5
+    with pytest.warns(InputWarning, match="later ones are called 'A-3'"):
+        model = maps.load(maps.geojson(strips[:3], [{"name": name, "owner": k} for k, name in enumerate(names[:3])]))
+    assert model.names == ("A", "A-3", "A-2")
 
 
 def test_an_overlap_is_refused_by_name_and_a_sliver_is_trimmed(maps):
@@ -112,7 +116,7 @@ def test_an_overlap_is_refused_by_name_and_a_sliver_is_trimmed(maps):
         ([shapely.box(4, 44, 4.001, 44.001), shapely.box(44, 4, 44.001, 4.001)], "km from the middle.*swapped"),
         ([shapely.box(560_000, 4_250_000, 560_100, 4_250_100)], "reference system is missing.*parcel_crs"),
         ([shapely.box(0, 0, 40, 40)], "parcel_crs"),
-        ([shapely.LineString([(4, 44), (4.1, 44)])], "'parcel-1' has no area"),
+        ([shapely.LineString([(4, 44), (4.1, 44)])], "feature 1 is a line, which has no area"),
         ([shapely.Point(4, 44)], "acres is missing"),
         ([], "no parcels"),
         ([shapely.Point(4, 44)] * 5001, "5,001 parcels, and the limit"),

@@ -73,10 +73,11 @@ def compare(
     # Each direction loads only its own engine.
     if isinstance(subject, StockModel):
         from pdcontrol.analyses.comparison.vine_by_vine.run import compare_with_twins
+        from pdcontrol.stocks.cells import Cells
 
         check_range("seed", seed, 0, defaults.MAX_SEED)
         warn_without_noise(subject)
-        return compare_with_twins(subject, scenarios, runs, seed, steps_per_month, workers)
+        return compare_with_twins(Cells.of(subject).model, scenarios, runs, seed, steps_per_month, workers)
 
     from pdcontrol.analyses.comparison.as_ode.run import compare_with_odes
 

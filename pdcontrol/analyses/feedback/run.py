@@ -17,6 +17,7 @@ from pdcontrol.errors import ComputationError, check_range
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.parallel.progress import progress
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.stocks.cells import Cells
 from pdcontrol.stocks.feedback.domain import Domain
 from pdcontrol.stocks.feedback.formulation import check_model
 from pdcontrol.stocks.feedback.futures import Outlook, outlook_of, value_of_monitoring
@@ -73,7 +74,7 @@ def feedback(
     >>> print(f"{result.rules['nash'](0.75, 0.75)['1']:.2f}")
     1.59
     """
-    stocks = load_kind(model, StockModel, "feedback")
+    stocks = Cells.of(load_kind(model, StockModel, "feedback")).model
     check_model(stocks)
     names = scenario_names(stocks, scenarios)
     check_range("seed", seed, 0, defaults.MAX_SEED)

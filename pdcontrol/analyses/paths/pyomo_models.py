@@ -11,6 +11,7 @@ from pdcontrol.collocation.search.starts import general_starts
 from pdcontrol.config.loading import ModelSource, load_kind
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputWarning
+from pdcontrol.stocks.cells import Cells
 from pdcontrol.stocks.general.formulation import planner_model
 from pdcontrol.stocks.scenarios import checked_settings
 
@@ -44,7 +45,7 @@ def pyomo_model(model: ModelSource = "napa") -> Any:
     >>> list(m.blocks)
     ['1', '2']
     """
-    stocks = load_kind(model, StockModel, "pyomo_model")
+    stocks = Cells.of(load_kind(model, StockModel, "pyomo_model")).model
     return planner_model(stocks)
 
 

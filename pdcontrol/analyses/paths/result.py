@@ -10,6 +10,7 @@ from pdcontrol.collocation import Accuracy, Search, Settings
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.report.result import Result, Workings
+from pdcontrol.stocks.cells import Cells
 from pdcontrol.stocks.continuation import permit_price, price_over_all_years
 from pdcontrol.stocks.cooperation.sharing import Settlement
 from pdcontrol.stocks.information import Uncertainty
@@ -73,31 +74,31 @@ class Scenario:
     shared_shadow_price: Mapping[str, float]
 
     @classmethod
-    def of(cls, name: str, outcome: Outcome, planner: Outcome) -> "Scenario":
-        """Summarise the outcome of the scenario `name`, beside the planner's."""
+    def of(cls, name: str, outcome: Outcome, planner: Outcome, cells: Cells) -> "Scenario":
+        """Summarise by parcel the outcome of the scenario `name` in these cells, beside the planner's."""
         model = outcome.model
         first_prices = {block: _first_prices(outcome, block) for block in model.names}
 
         def at_the_start(state: str) -> ByBlock:
-            return ReadOnly({block: first_prices[block][price_name(state)] for block in model.names})
+            return ReadOnly(cells.means({block: first_prices[block][price_name(state)] for block in model.names}))
 
         def over_all_years(limit: str) -> ByBlock:
-            return ReadOnly({block: price_over_all_years(outcome, block, limit) for block in model.names})
+            return ReadOnly(cells.means({block: price_over_all_years(outcome, block, limit) for block in model.names}))
 
         steady = turnpike(outcome, treaters_of(model, name))
         return cls(
             status="optimal",
-            npv=ReadOnly(outcome.npv),
+            npv=ReadOnly(cells.means(outcome.npv)),
             loss_percent=loss_percent(outcome, planner),
             initial_vector_shadow_price=at_the_start("vectors"),
-            turnpike=steady and ReadOnly({block: ReadOnly(values) for block, values in steady.items()}),
+            turnpike=steady and ReadOnly({block: ReadOnly(values) for block, values in cells.means(steady).items()}),
             accuracy=outcome.accuracy,
-            subsidy_received=ReadOnly(outcome.subsidy_received),
+            subsidy_received=ReadOnly(cells.means(outcome.subsidy_received)),
             initial_state_shadow_price=ReadOnly({each: at_the_start(each) for each in model.state_names}),
             constraint_shadow_price=ReadOnly({each: over_all_years(each) for each in model.constraint_names}),
             search=outcome.search,
             solver=outcome.solver,
-            external_cost=ReadOnly(outcome.external_cost),
+            external_cost=ReadOnly(cells.means(outcome.external_cost)),
             shared_shadow_price=ReadOnly({each: permit_price(outcome, each) for each in model.shared_constraints}),
         )
 

@@ -11,6 +11,7 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, check_range
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.parallel.progress import progress
+from pdcontrol.stocks.cells import Cells
 from pdcontrol.stocks.cooperation.sharing import settlement, shapley_values
 from pdcontrol.stocks.information import uncertainty
 from pdcontrol.stocks.outcome import Outcome
@@ -90,20 +91,23 @@ def solve(
 
     # A user's constraint may rule out a scenario that was not asked for by name, such as no control.
     optional = [] if asked_for or not stocks.has_constraints else [name for name in names if name != PLANNER]
-    outcomes, infeasible = _solve_feasible(solver, stocks, [PLANNER, *names], optional)
+    cells = Cells.of(stocks)
+    outcomes, infeasible = _solve_feasible(solver, cells.model, [PLANNER, *names], optional)
     planner = outcomes[PLANNER]
-    found = {name: Scenario.of(name, outcomes[name], planner) for name in names if name in outcomes}
+    found = {name: Scenario.of(name, outcomes[name], planner, cells) for name in names if name in outcomes}
     losses = {name: scenario.loss_percent for name, scenario in found.items()}
     fallbacks = [name for name in found if name != PLANNER and len(stocks.owners) > 1]
     repeated = None if infeasible else names
     options = SolveOptions(repeated, tolerance, max_iterations, time_limit, search_width, bargaining_power, planes)
     return SolveResult(
-        workings=SolveWorkings(stocks, options, outcomes, solver.settings),
+        workings=SolveWorkings(
+            stocks, options, {name: cells.by_parcel(each) for name, each in outcomes.items()}, solver.settings
+        ),
         scenarios=ReadOnly(found),
         average_gain_percent=average_gain_percent(stocks, losses),
         bargaining=ReadOnly({name: settlement(planner, outcomes[name], bargaining_power) for name in fallbacks}),
-        shapley=shapley_values(solver, stocks, outcomes[NO_CONTROL]) if NO_CONTROL in found else None,
-        uncertainty=uncertainty(solver, stocks, planner) if stocks.worlds else None,
+        shapley=shapley_values(solver, cells.model, outcomes[NO_CONTROL]) if NO_CONTROL in found else None,
+        uncertainty=uncertainty(solver, cells.model, planner) if stocks.worlds else None,
         infeasible=ReadOnly(infeasible),
     )
 

@@ -10,7 +10,7 @@ from pdcontrol.analyses.paths.result import Scenario, SolveResult
 from pdcontrol.arrays import Floats
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.report.data import plain
-from pdcontrol.report.parcel_results import owner_rows, parcel_rows
+from pdcontrol.report.parcel_results import owner_rows, parcel_frame
 from pdcontrol.report.result import frame_of
 from pdcontrol.stocks.cooperation.sharing import (
     Settlement,
@@ -42,7 +42,7 @@ def tables(result: SolveResult) -> dict[str, Callable[[], Any]]:
     if is_summed_by_owner(model):
         makers["owners"] = lambda: frame_of(owner_rows(model, outcomes))
     if model.has_outlines:
-        makers["parcels"] = lambda: frame_of(parcel_rows(model, outcomes))
+        makers["parcels"] = lambda: parcel_frame(model, outcomes)
     if result.uncertainty:
         makers["uncertainty"] = lambda: frame_of([plain(result.uncertainty)])
     return makers

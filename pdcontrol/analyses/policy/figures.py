@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from pdcontrol.analyses.policy.result import PolicyResult
-from pdcontrol.analyses.policy.tables import owner_rows, pigouvian_rates, rate_rows
+from pdcontrol.analyses.policy.tables import owner_rows, pigouvian_rates, rate_rows, roll_rows
 from pdcontrol.report.page import payment_name
+from pdcontrol.report.parcel_maps import draw_maps
 from pdcontrol.report.parcel_results import MAX_OWNERS_SHOWN, largest_owners, map_drawings, write_parcels
 from pdcontrol.report.result import Drawing
 from pdcontrol.report.style import BLUE, GREY, ORANGE, legend, panels, pen
+from pdcontrol.stocks.cooperation.levy import TIE
 
 _DOLLARS = StrMethodFormatter("{x:,.0f}")
 _MAX_LINES = 7
@@ -27,6 +29,7 @@ def drawings(result: PolicyResult) -> dict[str, Drawing]:
             "What the largest owners gain from a district of all, as members and as the only one to stay out.",
             lambda: _owners(result),
         ),
+        **_vote_map(result),
         **map_drawings(result.workings.model, result.workings.outcomes),
         "flat-subsidy": Drawing(
             "The loss that remains under each flat subsidy or tax that was tried, and the money paid.",
@@ -37,6 +40,17 @@ def drawings(result: PolicyResult) -> dict[str, Drawing]:
         caption = "The Pigouvian subsidy of the largest owners, as a mean over their acres. Below zero it is a tax."
         found["pigouvian"] = Drawing(caption, lambda: _pigouvian(result))
     return found
+
+
+def _vote_map(result: PolicyResult) -> dict[str, Drawing]:
+    """The winners and losers under the flat subsidy and its levy, if there is a map."""
+    model = result.workings.model
+    if not (model.has_outlines and result.flat_subsidy.rate):
+        return {}
+    gains = {row["owner"]: row["gain"] / row["acres"] * (row["vote"] != TIE) for row in roll_rows(result)}
+    values = {"Winners and losers, after the levy": np.array([gains[block.run_by] for block in model.blocks])}
+    caption = "Each owner's gain from the flat subsidy after paying the levy. Blue would vote yes, and red no."
+    return {"map-vote": Drawing(caption, lambda: draw_maps(model, values, "The owner's gain, $ an acre", signed=True))}
 
 
 def _short(name: str) -> str:

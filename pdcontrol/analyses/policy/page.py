@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 
 from pdcontrol.analyses.policy.result import PolicyResult, TriedDistrict
-from pdcontrol.analyses.policy.tables import owner_rows
+from pdcontrol.analyses.policy.tables import owner_rows, roll_rows
 from pdcontrol.errors import counted
-from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, cell, money, payment_name
+from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, money, payment_name
 from pdcontrol.report.papers import FULLER_2017, caveats
 from pdcontrol.report.parcel_results import shortened_to_the_largest
 from pdcontrol.report.solvers import CUT_SHORT, equilibria_in_words, solvers_in_words
+from pdcontrol.stocks.cooperation.levy import NO, TIE, YES
 from pdcontrol.stocks.parties import beyond_the_valley_solver
 from pdcontrol.stocks.scenarios import NASH, PLANNER
 from pdcontrol.version import __version__
@@ -25,7 +26,7 @@ _MAX_DISTRICTS = 5  # of each kind
 
 def page(result: PolicyResult) -> Page:
     """What the terminal and the report say."""
-    tables = [_owners(result), _districts(result), _subsidies(result)]
+    tables = [_roll(result), _owners(result), _districts(result), _subsidies(result)]
     return Page(
         title="Districts and subsidies",
         findings=_findings(result),
@@ -58,31 +59,85 @@ def _percent(value: float) -> str:
 
 
 def _findings(result: PolicyResult) -> list[str]:
-    """The answer, and then a sentence for each question."""
+    """What a board would put to the vote, and then a sentence for each question."""
     if _is_nothing(result, result.nash_loss_percent):
         return ["Owners who each treat for themselves lose nothing by it, so there is no need for a district."]
     flat = result.flat_subsidy
-    answer = (
+    loss = (
         f"Owners who each treat for themselves lose {money(result.nash_loss)}, or "
         f"{_percent(result.nash_loss_percent)} of what the land is worth if all cooperate. "
     )
     if result.workings.model.has_external_cost:
-        answer = (
+        loss = (
             f"With the harm to others counted, {money(result.nash_loss)} is lost when owners each treat for "
             f"themselves, or {_percent(result.nash_loss_percent)} of the best total. "
         )
     left = "nothing" if _is_nothing(result, flat.loss_percent) else _percent(flat.loss_percent)
-    changes_nothing = flat.rate == 0 and not _has_a_subsidy(result)
-    if changes_nothing or flat.loss_percent >= result.nash_loss_percent:
-        answer += "No flat subsidy or tax would make that less."
+    if not _helps(result):
+        opening = [loss + "No flat subsidy or tax would make that less."]
     elif flat.rate == 0:
-        answer += f"Ending the model's {_own_payment(result)} would cut that to {left}."
+        opening = [loss + f"Ending the model's {_own_payment(result)} would cut that to {left}."]
     else:
-        answer += (
-            f"A {payment_name(flat.rate)} of ${abs(flat.rate):,.2f} for each unit of treatment on an acre would cut "
-            f"that to {left}, and {'cost its payer' if flat.rate > 0 else 'raise'} {money(abs(flat.cost))}."
+        bill = f"{'cost' if flat.rate > 0 else 'raise'} {money(abs(flat.cost))}"
+        opening = [_proposal(result), loss + f"The {payment_name(flat.rate)} would cut that to {left}, and {bill}."]
+    return [*opening, _who_leaves(result), _what_holds(result), *_pigouvian(result)]
+
+
+def _helps(result: PolicyResult) -> bool:
+    """Whether the best flat rate does better than things as they are."""
+    flat = result.flat_subsidy
+    return (flat.rate != 0 or _has_a_subsidy(result)) and flat.loss_percent < result.nash_loss_percent
+
+
+def _proposal(result: PolicyResult) -> str:
+    """The subsidy, the levy, and who would back them."""
+    flat = result.flat_subsidy
+    funding = "paid for by a levy" if flat.rate > 0 else "given back as a rebate"
+    text = (
+        f"The best flat {payment_name(flat.rate)} is ${abs(flat.rate):,.2f} for each unit of treatment on an acre, "
+        f"{funding} of ${abs(flat.levy):,.2f} an acre of vines a year. "
+    )
+    by_vote = {vote: [row["owner"] for row in roll_rows(result) if row["vote"] == vote] for vote in (YES, NO, TIE)}
+    text += (
+        f"It would be backed by {len(by_vote[YES]):,} of {counted(len(result.owners), 'owner')} "
+        f"({flat.yes_percent_of_owners:.0f}%), who have {flat.yes_percent_of_acres:.0f}% of the vines."
+    )
+    if by_vote[NO]:
+        text += f" {'Owner ' if len(by_vote[NO]) == 1 else 'Owners '}{_names(by_vote[NO])} would lose by it."
+    return text + (f" For {_names(by_vote[TIE])} it is a tie." if by_vote[TIE] else "")
+
+
+def _roll(result: PolicyResult) -> Table:
+    """The largest owners' part in the flat subsidy."""
+    columns = {
+        "yearly_levy": ("Levy, $ a year", DOLLARS),
+        "subsidy_received": ("Subsidy in all, $", DOLLARS),
+        "gain": ("Gain after the levy, $", DOLLARS),
+        "vote": ("Vote", TEXT),
+    }
+    rows = roll_rows(result) if result.flat_subsidy.rate and _helps(result) else []
+    return shortened_to_the_largest("Who pays, and who gains", rows, columns, file="roll.csv")
+
+
+def _reach_of_the_search(result: PolicyResult) -> str:
+    """Which districts were solved, and which were not."""
+    owners = len(result.owners)
+    small = [len(each.members) for each in result.workings.districts if len(each.members) <= owners / 2]
+    text = (
+        f"With {owners:,} owners there are too many districts to try. Of the {result.stable_districts.tried:,} "
+        "that were solved, which districts.csv lists, one is that of all, and others show what leaving it brings."
+    )
+    for with_payments, (tried, pairs) in result.workings.searches.items():
+        text += (
+            f" {'With' if with_payments else 'Without'} payments, a search grew districts from {tried:,} of the "
+            f"{counted(pairs, 'pair')} of neighbours, the closest first."
         )
-    return [answer, _who_leaves(result), _what_holds(result), *_pigouvian(result)]
+    if not small:
+        return f"{text} No other was tried, and others may hold too."
+    return (
+        f"{text} It reached districts of up to {max(small):,} owners. Larger ones, those of other pairs, and those of "
+        "owners who are not neighbours were not tried, and may hold too."
+    )
 
 
 def _names(names: Sequence[str]) -> str:
@@ -123,7 +178,9 @@ def _what_holds(result: PolicyResult) -> str:
         return f"the best district that holds is that of {_members(result, districts[0])}{gains(districts[0])}"
 
     def gains(district: TriedDistrict) -> str:
-        return f", which gains {money(district.gain)}"
+        return (
+            f", which gains {money(district.gain)}" if district.gain >= 0 else f", which loses {money(-district.gain)}"
+        )
 
     without = best([each for each in result.workings.districts if each.holds_without_payments])
     with_them = best([each for each in result.workings.districts if each.holds_with_payments])
@@ -157,7 +214,8 @@ def _owners(result: PolicyResult) -> Table:
         "gain_as_only_outsider": ("Gain as the only outsider, $", DOLLARS),
         "would_leave": ("Would leave", TEXT),
     }
-    return shortened_to_the_largest("A district of all, before any payments", owner_rows(result), columns)
+    rows = [row | {"would_leave": TIE} if row["is_tie"] else row for row in owner_rows(result)]
+    return shortened_to_the_largest("A district of all, before any payments", rows, columns)
 
 
 def _districts(result: PolicyResult) -> Table:
@@ -214,12 +272,15 @@ def _notes(result: PolicyResult) -> list[str]:
     model = result.workings.model
     notes = [
         "Money is the net present value over all the years. A subsidy is a transfer: its cost goes to the owners, "
-        "and is no part of the loss. Raising and paying it is taken to be free."
+        "and is no part of the loss. Raising and paying it is taken to be free. Habitat pays no levy."
     ]
     if result.stable_districts.searched:
+        notes.append(_reach_of_the_search(result))
+    if any(own.is_tie for own in result.owners.values()) or any(
+        each.vote == TIE for each in result.workings.roll.values()
+    ):
         notes.append(
-            f"With {len(result.owners):,} owners there are too many districts to try. This was a search among "
-            f"neighbours, which solved {cell(result.stable_districts.tried, ',')} of them. Others may hold too."
+            "A tie is a difference smaller than the solver's error. It counts neither as a yes nor as leaving."
         )
     if _has_a_subsidy(result):
         notes.append(f"Owners' values count the model's own {_own_payment(result)}. The other two would replace it.")

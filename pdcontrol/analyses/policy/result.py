@@ -7,6 +7,7 @@ from typing import ClassVar
 from pdcontrol.collocation import Search
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.report.result import Result, Workings
+from pdcontrol.stocks.cooperation.levy import RollEntry
 from pdcontrol.stocks.cooperation.subsidies import FlatSubsidy, Pigouvian
 from pdcontrol.stocks.cooperation.trials import LeftOut, Trial
 from pdcontrol.stocks.outcome import Outcome
@@ -27,12 +28,15 @@ class OwnerValues:
         When all the others form a district.
     would_leave
         Whether being the only outsider is worth more than being a member.
+    is_tie
+        Whether the two differ by less than the solver's error. The owner is then not said to leave.
     """
 
     alone: float
     as_member: float
     as_only_outsider: float
     would_leave: bool
+    is_tie: bool
 
 
 @dataclass(frozen=True)
@@ -88,14 +92,16 @@ class PolicyWorkings(Workings):
     rates: Mapping[float, Trial]
     paths: SubsidyPaths | None
     cut_short: bool  # whether the time limit ended any search for rivals
+    roll: Mapping[str, RollEntry]
+    searches: Mapping[bool, tuple[int, int]]  # by whether members pay: the pairs of neighbours tried, and all of them
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PolicyResult(Result):
     """Districts and subsidies for one landscape.
 
-    Its tables are owners, districts, flat-subsidies, pigouvian and parcels. Its figures are owners, flat-subsidy and
-    pigouvian and, if the model has a map, map-insects, map-treatment, map-gain and map-subsidy.
+    Tables: owners, roll, districts, flat-subsidies, pigouvian, parcels. Figures: owners, flat-subsidy and
+    pigouvian and, if the model has a map, map-vote, map-insects, map-treatment, map-gain and map-subsidy.
 
     Attributes
     ----------
@@ -108,7 +114,7 @@ class PolicyResult(Result):
     support_for_all : float
         The present dollars from outside that, with side payments, keep every owner in the district of all.
     flat_subsidy : FlatSubsidy
-        The best single rate, of either sign.
+        The best single rate, of either sign; the levy that pays for it; and who would back it.
     pigouvian : Pigouvian or None
         The subsidy that differs by parcel and year. None if the general solver had to be used, as for several worlds.
     search : mapping of str to Search

@@ -1,5 +1,7 @@
 """What would bring neighbours to cooperate: a district, support for it, or a subsidy."""
 
+from dataclasses import replace
+
 from pdcontrol import defaults
 from pdcontrol.analyses.policy.result import (
     OwnerValues,
@@ -13,9 +15,12 @@ from pdcontrol.config.loading import ModelSource, load_kind
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, InputError, shown
 from pdcontrol.mappings import ReadOnly
+from pdcontrol.parallel.progress import announce
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.stocks.cells import Cells
 from pdcontrol.stocks.cooperation.districts import NOBODY, District, Districts, DistrictSearch, all_that_hold
-from pdcontrol.stocks.cooperation.subsidies import best_flat_subsidy, under_pigouvian_paths
+from pdcontrol.stocks.cooperation.levy import levy_and_roll
+from pdcontrol.stocks.cooperation.subsidies import FlatSubsidy, best_flat_subsidy, under_pigouvian_paths
 from pdcontrol.stocks.cooperation.trials import LeftOut, Trials
 from pdcontrol.stocks.outcome import VALLEY, solvers_of
 from pdcontrol.stocks.parties import Solver, beyond_the_valley_solver
@@ -23,6 +28,7 @@ from pdcontrol.stocks.scenarios import NASH, PLANNER, checked_settings, loss_per
 from pdcontrol.stocks.valley.subsidies import pigouvian_paths
 
 MAX_OWNERS_ENUMERATED = 8
+_MAX_BLOCKS_IN_SILENCE = 50
 _MAX_BLOCKS_SOLVED_SLOWLY = 6  # where every trial needs the general solver
 
 
@@ -77,20 +83,24 @@ def policy(
     >>> result.stable_districts.with_payments
     ('1+2',)
     """
-    stocks = load_kind(model, StockModel, "policy")
+    cells = Cells.of(load_kind(model, StockModel, "policy"))
+    stocks = cells.model
     _check_size(stocks)
     settings = checked_settings(tolerance, defaults.MAX_ITERATIONS, time_limit, search_width)
     workers = Workers(jobs, scheduler)
 
     solver = Solver(settings)
+    _announce_step(stocks, 1, "solving for the planner, and for owners who act alone")
     outcomes = {name: solve_scenario(solver, stocks, name) for name in (PLANNER, NASH)}
     planner = outcomes[PLANNER]
     trials = Trials.around(stocks, planner, outcomes[NASH], settings)
+    _announce_step(stocks, 2, "asking who would leave a district of all, and which others hold")
     districts = Districts(trials, workers)
     owners = _owner_values(districts)
-    tried = _tried_districts(districts, stocks, owners)
+    tried, searches = _tried_districts(districts, stocks, owners)
     left_out = list(districts.left_out.values())
 
+    _announce_step(stocks, 3, "finding the best subsidies")
     paths = None
     pigouvian = None
     if trials.nearby is not None:
@@ -99,14 +109,25 @@ def policy(
             pigouvian = under_pigouvian_paths(trials, paths)
         except ComputationError as error:
             left_out.append(LeftOut.of("the Pigouvian subsidy", error))
-    flat_subsidy, rates = best_flat_subsidy(trials, planner, paths)
+    rate, subsidised, rates = best_flat_subsidy(trials, planner, paths)
+    levy, roll = levy_and_roll(stocks, subsidised, outcomes[NASH], settings)
     cut_short = districts.cut_short or any(trial.cut_short for trial in rates.trials.values())
     cut_short |= any(outcome.cut_short for outcome in outcomes.values())
 
     everyone_stays = districts.nobody_leaves(_gains_by_leaving(owners), with_payments=True)
     options = PolicyOptions(tolerance, time_limit, search_width)
     return PolicyResult(
-        workings=PolicyWorkings(stocks, options, outcomes, tried, rates.trials, paths, cut_short),
+        workings=PolicyWorkings(
+            model=cells.parcels,
+            options=options,
+            outcomes={name: cells.by_parcel(outcome) for name, outcome in outcomes.items()},
+            districts=tried,
+            rates=rates.trials,
+            paths=paths and replace(paths, rates=cells.rows_by_parcel(paths.rates)),
+            cut_short=cut_short,
+            roll=roll,
+            searches=searches,
+        ),
         nash_loss_percent=loss_percent(outcomes[NASH], planner),
         nash_loss=planner.total - outcomes[NASH].total,
         owners=ReadOnly(owners),
@@ -117,12 +138,18 @@ def policy(
             tried=len(tried),
         ),
         support_for_all=0.0 if everyone_stays else sum(_gains_by_leaving(owners).values()),
-        flat_subsidy=flat_subsidy,
+        flat_subsidy=FlatSubsidy.of(rate, subsidised, planner, levy, roll),
         pigouvian=pigouvian,
         search=ReadOnly({name: outcome.search for name, outcome in outcomes.items()}),
         left_out=(*left_out, *rates.left_out),
         solvers=tuple(sorted({*solvers_of(outcomes.values()), *([VALLEY] if trials.nearby else [])})),
     )
+
+
+def _announce_step(model: StockModel, number: int, what: str) -> None:
+    """A large valley takes many minutes."""
+    if len(model.blocks) > _MAX_BLOCKS_IN_SILENCE:
+        announce(f"Step {number} of 3: {what}")
 
 
 def _check_size(model: StockModel) -> None:
@@ -149,7 +176,8 @@ def _owner_values(districts: Districts) -> dict[str, OwnerValues]:
     values = {}
     for k, owner in enumerate(districts.owners):
         would_leave = bool(outside[k] - inside[k] > districts.ties[k])
-        values[owner] = OwnerValues(alone[k], inside[k], outside[k], would_leave)
+        is_tie = bool(abs(outside[k] - inside[k]) <= districts.ties[k])
+        values[owner] = OwnerValues(alone[k], inside[k], outside[k], would_leave, is_tie)
     return values
 
 
@@ -158,8 +186,11 @@ def _gains_by_leaving(owners: dict[str, OwnerValues]) -> dict[int, float]:
     return {k: values.as_only_outsider - values.as_member for k, values in enumerate(owners.values())}
 
 
-def _tried_districts(districts: Districts, model: StockModel, owners: dict[str, OwnerValues]) -> list[TriedDistrict]:
-    """Find the districts that hold, and list all that were solved on the way, the most valuable first."""
+def _tried_districts(
+    districts: Districts, model: StockModel, owners: dict[str, OwnerValues]
+) -> tuple[list[TriedDistrict], dict[bool, tuple[int, int]]]:
+    """Find the districts that hold. Returns all that were solved, the most valuable first, and each search's reach."""
+    searches = {}
     holding: dict[bool, list[District]] = {}
     unfinished = None
     for with_payments in (False, True):
@@ -171,6 +202,7 @@ def _tried_districts(districts: Districts, model: StockModel, owners: dict[str, 
             search = DistrictSearch(districts, model, with_payments)
             search.run()
             holding[with_payments] = search.holding
+            searches[with_payments] = (search.pairs_tried, search.pairs)
             unfinished = search.unfinished if with_payments else None
 
     tried = [
@@ -184,4 +216,4 @@ def _tried_districts(districts: Districts, model: StockModel, owners: dict[str, 
         )
         for district in districts.solved
     ]
-    return sorted(tried, key=lambda each: (-round(each.gain), -len(each.members), each.district))
+    return sorted(tried, key=lambda each: (-round(each.gain), -len(each.members), each.district)), searches

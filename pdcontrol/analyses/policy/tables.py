@@ -9,7 +9,7 @@ import numpy as np
 
 from pdcontrol.analyses.policy.result import PolicyResult
 from pdcontrol.arrays import Floats
-from pdcontrol.report.parcel_results import largest_owners, parcel_rows
+from pdcontrol.report.parcel_results import largest_owners, parcel_frame
 from pdcontrol.report.result import frame_of
 from pdcontrol.stocks.horizon import last_reported_year
 from pdcontrol.stocks.scenarios import PLANNER
@@ -21,9 +21,10 @@ def tables(result: PolicyResult) -> Mapping[str, Callable[[], Any]]:
     """How to make each table, by the name of its file."""
     makers: dict[str, Callable[[], Any]] = {
         "owners": lambda: frame_of(owner_rows(result)),
+        "roll": lambda: frame_of(roll_rows(result)),
         "districts": partial(_district_frame, result),
         "flat-subsidies": lambda: frame_of(rate_rows(result)),
-        "parcels": lambda: frame_of(parcel_rows(result.workings.model, result.workings.outcomes)),
+        "parcels": lambda: parcel_frame(result.workings.model, result.workings.outcomes),
     }
     if result.workings.paths is not None:
         makers["pigouvian"] = partial(_pigouvian_frame, result)
@@ -42,6 +43,11 @@ def owner_rows(result: PolicyResult) -> list[dict[str, Any]]:
         verdict = {"would_leave": None} if math.isnan(values.as_only_outsider - values.as_member) else {}
         rows.append(row | vars(values) | gains | verdict)
     return rows
+
+
+def roll_rows(result: PolicyResult) -> list[dict[str, Any]]:
+    """What each owner would pay, get and gain under the flat subsidy and its levy, the largest first."""
+    return [row | vars(result.workings.roll[row["owner"]]) for row in largest_owners(result.workings.model)]
 
 
 def _district_frame(result: PolicyResult) -> Any:

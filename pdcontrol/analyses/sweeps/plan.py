@@ -62,10 +62,20 @@ def plan_sweep(model: Model, given: dict[str, Any], *, elasticities: bool) -> Pl
                 "A sweep leaves vector_volatility out, so it cannot vary it. Run `feedback` for each value."
             )
         warn_without_noise(model)
+        _check_cells(plan.points)
     else:
         options = _with_strategies(model, plan)
     _warn_of_extremes(plan.points)
     return Plan(model, options, plan.points)
+
+
+def _check_cells(points: list[Point]) -> None:
+    """Refuse any point that would be cut into too many cells."""
+    from pdcontrol.stocks.cells import Cells
+
+    for point in points:
+        if isinstance(point.model, StockModel) and point.model.has_outlines:
+            Cells.of(point.model)
 
 
 def _warn_of_extremes(points: list[Point]) -> None:

@@ -23,6 +23,7 @@ from pdcontrol.config.loading import load_quietly
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError, InputError
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.stocks.cells import Cells, in_cells
 from pdcontrol.stocks.continuation import permit_price
 from pdcontrol.stocks.elasticities import elasticities
 from pdcontrol.stocks.horizon import last_reported_year, within_reach
@@ -107,10 +108,16 @@ def _solver_of(sweep_id: str) -> Solver:
 def _solve_warm_or_cold(solver: Solver, model: StockModel, name: str) -> Outcome:
     """A warm start can mislead. Where it fails or meets rivals, the answer is that of a solver with no memory."""
     with suppress(ComputationError):
-        outcome = solve_scenario(solver, model, name)
+        outcome = _by_parcel(solver, model, name)
         if not outcome.rivals:
             return outcome
-    return solve_scenario(Solver(solver.settings), model, name)
+    return _by_parcel(Solver(solver.settings), model, name)
+
+
+def _by_parcel(solver: Solver, model: StockModel, name: str) -> Outcome:
+    """A scenario, solved in the model's cells."""
+    cells = Cells.of(model)
+    return cells.by_parcel(solve_scenario(solver, cells.model, name))
 
 
 def _record(model: StockModel, solved: Mapping[str, Outcome], statuses: Mapping[str, str]) -> dict[str, Any]:
@@ -158,7 +165,9 @@ def _add_outcomes(
 ) -> None:
     """Give each row the outcomes. Those of the blocks that are drawn are measures too."""
     summaries = [Summary.parse(text, model) for text in outcomes]
-    values = {name: summarised(each, treaters_of(model, name), summaries) for name, each in solved.items()}
+    values = {
+        name: summarised(each, treaters_of(in_cells(each)[1].model, name), summaries) for name, each in solved.items()
+    }
     drawn = blocks_drawn(model.names)
     measures = []
     for row in record["rows"]:
@@ -186,9 +195,9 @@ def _treatment_paths(model: StockModel, solved: Mapping[str, Outcome]) -> list[R
 def planner_elasticities(model: StockModel, limits: Mapping[str, Any]) -> dict[str, float]:
     """The percent change in the planner's net present value for 1% more of each key."""
     solver = Solver(checked_settings(**limits))
-    planner = solve_scenario(solver, model, PLANNER)
+    planner = _by_parcel(solver, model, PLANNER)
     if planner.is_continued:  # the envelope theorem needs paths for all the years that count
-        planner = solve_scenario(solver, within_reach(model), PLANNER)
+        planner = _by_parcel(solver, within_reach(model), PLANNER)
     if abs(planner.total) < _ONE_CENT:
         raise ComputationError("The planner's NPV is zero, so it has no elasticities.")
     return elasticities(planner)
@@ -254,7 +263,7 @@ def _bisected(model: StockModel, settings: Settings, step: Jump, below: Profiles
         try:
             between = load_quietly(model, {step.key: middle})
             assert isinstance(between, StockModel)
-            halfway = profiles_of(solve_scenario(Solver(settings), between, step.scenario))
+            halfway = profiles_of(_by_parcel(Solver(settings), between, step.scenario))
         except (ComputationError, InputError):
             return None
         if _gap(below[0], halfway[0]) > _gap(halfway[0], above[0]):

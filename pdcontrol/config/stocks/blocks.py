@@ -223,6 +223,7 @@ class StockBlock(BlockKeys):
     controls: Table[Control] = EMPTY
     constraints: Table[Inequality] = EMPTY
     outline: str | None = None
+    other_columns: str | None = None  # a parcel's cells that set no key, as a JSON object
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

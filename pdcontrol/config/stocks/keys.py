@@ -75,7 +75,7 @@ def read_key(path: str, value: Any, where: str, folder: Path, declared: Collecti
     head, _, rest = path.partition(".")
     if path in _KEYS:
         return {path: _plain_key(path, value, where)}
-    if path in ("outline", "crs") and isinstance(value, str):  # as a saved run holds its parcels
+    if path in ("outline", "crs", "other_columns") and isinstance(value, str):  # as a saved run holds its parcels
         return {path: value}
     if head == "dispersal":
         return {path: _entry_key(Flights, rest, value, f"{where}, dispersal")}
@@ -170,7 +170,7 @@ def _constraint(path: str, value: Any, where: str) -> Inequality:
 
 def _check_declared_name(name: str, where: str) -> None:
     """Refuse a name that a formula could not hold, or that already means something."""
-    if name in _TOP_LEVEL and name not in (*OPTIONAL_KEYS, "shared_constraints", "vector_volatility"):
+    if name in _TOP_LEVEL and name not in (*OPTIONAL_KEYS, "shared_constraints", "vector_volatility", "cell_metres"):
         raise InputError(f"{where}: {shown(name)} cannot be declared here. {_MOVE_UP} Or choose another name.")
     if name in _RESERVED or name.endswith("_shadow_price"):
         raise InputError(f"{where}: {shown(name)} already has a meaning in formulas or results. Choose another name.")

@@ -1,7 +1,9 @@
 """How the layers of a stock model are read and built."""
 
+import json
 import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,7 @@ MAX_NAMES = {"parameters": 500, "states": 20, "controls": 20, "constraints": 50,
 _LAST_SOLVED = 16  # the value of ρt after which a year weighs too little to be solved
 _ROUNDING = 1e-9
 _CAPACITY_KEYS = ("carrying_capacity", "carrying_capacity_per_acre")
-_OF_ONE_BLOCK = ("name", "owner", "outline")
+_OF_ONE_BLOCK = ("name", "owner", "outline", "other_columns")
 _REPLACES = {
     "carrying_capacity": ("carrying_capacity_per_acre",),
     "carrying_capacity_per_acre": ("carrying_capacity",),
@@ -280,6 +282,14 @@ def _check_map(model: StockModel, where: str) -> None:
         from pdcontrol.parcels.outlines import check_saved_outlines
 
         check_saved_outlines(model.outline_texts, model.names, where)
+    if model.cell_metres and (model.why_not_cut or not isinstance(model.dispersal, Flights)):
+        obstacle = model.why_not_cut or "a dispersal that is not { hop_rate = …, flight_metres = … }"
+        raise InputError(f"{where}: cell_metres cannot go with {obstacle}. Leave one out.")
+    for block in model.blocks:
+        with suppress(ValueError, RecursionError):
+            if isinstance(json.loads(block.other_columns or "{}"), dict):
+                continue
+        raise InputError(f"{where}, block {shown(block.name)}: other_columns has been changed. Remove it.")
     if model.crs is not None:
         from pdcontrol.parcels.projection import reference_system
 

@@ -1,6 +1,7 @@
 """A stock model, and what belongs to the whole of it: its settings, series, flights and worlds. Time is in years."""
 
 import math
+import re
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -73,6 +74,9 @@ class World(Frozen):
 _Horizon = Annotated[float, Field(ge=0.01, le=MAX_HORIZON)] | Annotated[float, Field(ge=math.inf, allow_inf_nan=True)]
 
 
+_OF_A_WHOLE_BLOCK = re.compile(r"\b(acres|carrying_capacity)\b")
+
+
 class StockSettings(Frozen):
     """The keys of the whole model."""
 
@@ -94,6 +98,13 @@ class StockSettings(Frozen):
         None,
         gt=0,
         le=MAX_HORIZON,
+    )
+    cell_metres: float | None = key(
+        "parcels are cut into cells no longer than this, each with its own insects and treatment",
+        "metres",
+        None,
+        ge=1,
+        le=100_000,
     )
     vector_volatility: float = key(
         "σ, by which the insects' growth differs between years; only `feedback` uses it",
@@ -235,6 +246,26 @@ class StockModel(StockSettings):
 
         return None if self.crs is None else in_degrees(self.outlines(), self.crs)
 
+    def planted_shares(self) -> Any:
+        """The share of each outline that its acres fill. A flight that would end on the rest does not take place."""
+        from pdcontrol.parcels.outlines import planted_shares
+
+        return planted_shares(self.outline_texts, [block.acres for block in self.blocks])
+
+    @property
+    def why_not_cut(self) -> str | None:
+        """What would change its meaning if the parcels were cut into pieces. None if nothing would."""
+        for name, state in self.moving_states.items():
+            if not isinstance(state.dispersal, Flights) and state.dispersal != 0:
+                return f"states.{name}.dispersal, which is not by flights"
+        for block in (block for block in self.blocks if not block.is_plain):
+            if found := _OF_A_WHOLE_BLOCK.search(
+                block.model_dump_json(include={"states", "controls", "constraints"})
+                + " ".join(map(str, block.definitions.values()))
+            ):
+                return f"a formula of {found[0]}"
+        return None
+
     def dispersal_rates(self, state: str | None = None) -> "csr_array":
         """δ as a sparse matrix: row i, column j is the yearly rate from block j into block i.
 
@@ -249,7 +280,7 @@ class StockModel(StockSettings):
             from pdcontrol.parcels.flights import cached_flight_chances
 
             chances = cached_flight_chances(self.outline_texts, dispersal.flight_metres)
-            between_blocks = dispersal.hop_rate * chances
+            between_blocks = dispersal.hop_rate * chances * self.planted_shares()[:, None]
         else:
             neighbours_in_a_chain = np.eye(len(self.blocks), k=1) + np.eye(len(self.blocks), k=-1)
             between_blocks = dispersal * neighbours_in_a_chain

@@ -46,6 +46,7 @@ def _structure(model: StockModel) -> dict[str, Any]:
     return {
         "a block's name or owner": [(block.name, block.run_by) for block in model.blocks],
         "a block's acres or outline": [(block.acres, block.outline) for block in model.blocks],
+        "cell_metres": model.cell_metres,
         "which blocks are habitat": [block.is_habitat for block in model.blocks],
         "which parameters there are": model.parameter_names,
         "which states, controls and constraints there are": model.state_names

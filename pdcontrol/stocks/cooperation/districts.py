@@ -5,7 +5,7 @@ and externally stable if v_j(D) ≥ v_j(D + j) for each outsider. With side paym
 owners' districts are enumerated. Among many, owners leave or join one at a time, from each pair of neighbours.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import combinations
 
@@ -15,7 +15,9 @@ from scipy import sparse
 from pdcontrol.arrays import Floats, Integers
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError
+from pdcontrol.parallel.progress import progress
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.stocks.cooperation.levy import errors_by_owner
 from pdcontrol.stocks.cooperation.trials import LeftOut, Trial, Trials
 from pdcontrol.stocks.valley.games import Flows, far_apart
 
@@ -26,7 +28,7 @@ NOBODY: District = frozenset()
 
 _MAX_LEAVING_SINGLY = 40  # owners; in a larger valley those far apart leave in one trial
 _OUT_OF_REACH = 1e-4  # the share of one such owner's insects that may reach another
-_TIE = 0.2  # of the tolerance: differences on one mesh are more accurate than the values themselves
+_TIE = 1.0  # of the tolerance: the errors of two values on one mesh do not add
 _TIE_ACROSS_MESHES = 2.0
 _SECONDS_A_BLOCK = 0.015  # of one trial
 
@@ -65,11 +67,8 @@ class Districts:
         self.solve([NOBODY, self.everyone])
         if NOBODY in self.left_out:
             raise ComputationError(self.left_out[NOBODY].reason, self.left_out[NOBODY].status)
-        acres = np.array([block.acres for block in model.blocks])
-        sizes = np.abs(self._trial(NOBODY).payoffs)
-        sizes = np.maximum(sizes, acres * sizes.sum() / acres.sum())  # habitat earns nothing, and has errors too
         tie = _TIE if trials.share_a_mesh else _TIE_ACROSS_MESHES
-        self.ties = tie * self._by_owner(trials.settings.tolerance * sizes + trials.settings.negligible * acres)
+        self.ties = tie * errors_by_owner(model, self._trial(NOBODY), trials.settings)
 
     @property
     def solved(self) -> list[District]:
@@ -191,11 +190,15 @@ class DistrictSearch:
         The districts that no member would leave and no neighbour would join.
     unfinished
         The last district that no member would leave, if the trials ran out before its neighbours had all been asked.
+    pairs, pairs_tried
+        How many pairs of neighbours there are, and from how many of them the search set out.
     """
 
     def __init__(self, districts: Districts, model: StockModel, with_payments: bool) -> None:
         self.holding: list[District] = []
         self.unfinished: District | None = None
+        self.pairs = self.pairs_tried = 0
+        self._advance: Callable[[], None] = lambda: None
         self._districts = districts
         self._with_payments = with_payments
         self._exchanges = _exchanges(model, districts)
@@ -206,8 +209,11 @@ class DistrictSearch:
         """Search until every pair has been tried, or the trials run out."""
         firsts, seconds = np.nonzero(np.triu(self._exchanges))
         closest_first = np.argsort(-self._exchanges[firsts, seconds], kind="stable")
-        with suppress(_OutOfTrials):
+        self.pairs = len(closest_first)
+        label = f"Searching {'with' if self._with_payments else 'without'} payments"
+        with suppress(_OutOfTrials), progress(label, self._trials_left) as self._advance:
             for pair in closest_first:
+                self.pairs_tried += 1
                 self._walk_from(frozenset({int(firsts[pair]), int(seconds[pair])}))
 
     def _walk_from(self, district: District) -> None:
@@ -247,6 +253,8 @@ class DistrictSearch:
             raise _OutOfTrials
         self._trials_left -= len(unsolved)
         self._districts.solve(unsolved)
+        for _ in unsolved:
+            self._advance()
 
 
 def _with_each_leaving(district: District) -> list[District]:

@@ -8,6 +8,7 @@ Brent (1973), Algorithms for Minimization without Derivatives, Prentice-Hall.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -15,7 +16,9 @@ from scipy.optimize import minimize_scalar
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.config.stocks.scope import starting_scope
 from pdcontrol.errors import ComputationError
+from pdcontrol.mappings import ReadOnly
 from pdcontrol.parallel.progress import progress
+from pdcontrol.stocks.cooperation.levy import YES, RollEntry
 from pdcontrol.stocks.cooperation.trials import LeftOut, Trial, Trials
 from pdcontrol.stocks.horizon import last_reported_year
 from pdcontrol.stocks.outcome import Outcome
@@ -42,11 +45,37 @@ class FlatSubsidy:
         The share of the planner's value that is still lost.
     cost
         To the payer, in present dollars. A tax has a cost below zero.
+    levy
+        The level sum, in dollars an acre of vines a year, whose present value is that cost. Below zero it is a rebate.
+    gain
+        By owner, the present dollars gained over acting alone, with the subsidy received and the levy paid. They sum to
+        the loss that is removed, less what falls on people outside the model.
+    yes_percent_of_owners, yes_percent_of_acres
+        The owners who gain, and their share of the acres of vines. A gain within the solver's error is a tie.
     """
 
     rate: float
     loss_percent: float
     cost: float
+    levy: float
+    gain: Mapping[str, float]
+    yes_percent_of_owners: float
+    yes_percent_of_acres: float
+
+    @classmethod
+    def of(cls, rate: float, outcome: Outcome, planner: Outcome, levy: float, roll: Mapping[str, RollEntry]) -> Self:
+        """The summary of the equilibrium under a rate."""
+        backers = [entry for entry in roll.values() if entry.vote == YES]
+        vine_acres = sum(entry.vine_acres for entry in roll.values()) or math.nan
+        return cls(
+            rate=rate,
+            loss_percent=loss_percent(outcome, planner),
+            cost=_cost(outcome),
+            levy=levy,
+            gain=ReadOnly({owner: entry.gain for owner, entry in roll.items()}),
+            yes_percent_of_owners=100 * len(backers) / len(roll),
+            yes_percent_of_acres=100 * sum(entry.vine_acres for entry in backers) / vine_acres,
+        )
 
 
 @dataclass(frozen=True)
@@ -81,8 +110,8 @@ class RatesTried:
 
 def best_flat_subsidy(
     trials: Trials, planner: Outcome, pigouvian: SubsidyPaths | None
-) -> tuple[FlatSubsidy, RatesTried]:
-    """The rate that makes the loss among separate owners least, and all the rates that were tried."""
+) -> tuple[float, Outcome, RatesTried]:
+    """The rate that makes the loss among separate owners least, its equilibrium, and all the rates that were tried."""
     tried: dict[float, Trial] = {}
     left_out: dict[float, LeftOut] = {}
     no_better = _NO_BETTER * (trials.settings.tolerance * abs(planner.total) + trials.settings.negligible)
@@ -119,8 +148,11 @@ def best_flat_subsidy(
         except ComputationError as error:
             leave_out(rate, error)
             continue
-        flat = FlatSubsidy(rate, loss_percent(outcome, planner), _cost(outcome))
-        return flat, RatesTried(dict(sorted(tried.items())), tuple(left_out[each] for each in sorted(left_out)))
+        return (
+            rate,
+            outcome,
+            RatesTried(dict(sorted(tried.items())), tuple(left_out[each] for each in sorted(left_out))),
+        )
     first = left_out[chosen]
     raise ComputationError(f"No equilibrium was found under any flat subsidy. {first.reason}", first.status)
 

@@ -22,6 +22,7 @@ from pdcontrol.inference.traps.posterior import Posterior, sample_posterior
 from pdcontrol.inference.traps.summary import confounded, estimates_of, replicates_of, runs_in_streaks
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.stocks.cells import Cells
 from pdcontrol.stocks.instants import outside_inputs
 from pdcontrol.surveys.options import ReadingOptions
 from pdcontrol.surveys.traps.reading import read_traps
@@ -88,6 +89,10 @@ def _check_model(model: StockModel) -> None:
     """Refuse a model that the fit cannot start from."""
     if model.worlds:
         raise InputError("The model has [[worlds]], and the fit would replace them. Give the model without them.")
+    if Cells.of(model).are_cut:
+        raise InputError(
+            "A fit cannot take parcels in cells or in far parts. Leave out cell_metres, and name each part."
+        )
     if len(model.blocks) > MAX_FITTED_BLOCKS:
         raise InputError(
             f"The model has {len(model.blocks):,} blocks, and a fit to trap counts takes {MAX_FITTED_BLOCKS}. "

@@ -208,7 +208,8 @@ def _mean_pigouvian_subsidy(planner: Outcome) -> Floats | None:
         return None
     cells, solved = in_cells(planner)
     try:
-        paths = pigouvian_paths(solved)
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened
+            paths = pigouvian_paths(solved)
     except ComputationError as error:  # the scenarios themselves are solved, and must not be lost for one map
         warnings.warn(f"The Pigouvian subsidy by parcel is left out. {error}", InputWarning, stacklevel=2)
         return None

@@ -1,34 +1,14 @@
 """Feedback rules of the stock model: against reference values, and against the paths, which another method finds."""
 
-import warnings
 from functools import cache
 
 import numpy as np
 import pytest
+from stocks.hard_models import FAST_ONE_BLOCK, ONE_BLOCK, WASPS
 
 import pdcontrol
 
-ONE_BLOCK = {"extends": "napa", "blocks": [{"name": "A"}]}
-FAST = {
-    "extends": "napa",
-    "horizon": "inf",
-    "growth_rate": 1.8,
-    "kill_rate": 0.354,
-    "maturation_rate": 0.06,
-    "damage_bearing": 0.44,
-    "damage_nonbearing": 0.2,
-    "initial_vectors": 0.2,
-    "price": 850,
-    "blocks": [{"name": "A"}],
-}
-WASPS = ONE_BLOCK | {
-    "damage_bearing": "0.018 * (1 - 0.9 * wasps)",
-    "parameters": {"c": 2000},
-    "states": {"wasps": {"initial": 0, "rate": "2 * wasps * (wasps - 0.3) * (1 - wasps) + release * (1 - wasps)"}},
-    "controls": {"release": {"max": 1, "cost": "c * (release + release**2)"}},
-}
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*(plausible|unusual|far from)")
+FAST = FAST_ONE_BLOCK | {"horizon": "inf"}
 
 
 @cache
@@ -179,7 +159,7 @@ def test_the_other_commands_say_that_they_leave_the_noise_out():
             assert "vector_volatility is left out" in repr(run())
     with pytest.warns(pdcontrol.InputWarning, match="vector_volatility is left out"):
         pdcontrol.pyomo_model(model)
-    with warnings.catch_warnings(), pytest.raises(pdcontrol.InputError, match="cannot vary it"):
+    with pytest.raises(pdcontrol.InputError, match="cannot vary it"):
         pdcontrol.sweep("napa", {"vector_volatility": [0, 0.3]})
 
 

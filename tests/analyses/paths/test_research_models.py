@@ -96,7 +96,7 @@ def test_where_no_insect_moves_the_best_tax_is_the_harm_itself(cli):
     assert found["flat_subsidy"]["cost"] < 0
     assert abs(found["pigouvian"]["loss_percent"]) < 2e-4
     assert found["pigouvian"]["cost"] == pytest.approx(found["flat_subsidy"]["cost"], rel=2e-3)
-    assert "A tax of $" in cli(*arguments).out
+    assert "The best flat tax is $200.00" in cli(*arguments).out
 
 
 def test_the_pigouvian_tax_prices_a_harm_that_lingers():

@@ -10,6 +10,7 @@ ROOT = Path(__file__).parents[1]
 LINES = (
     "solve",
     "solve napa-resistance",
+    "feedback",
     "policy valley",
     "simulate",
     "sweep napa-contours",

@@ -58,21 +58,23 @@ _fallback_fonts: list[str] = []
 
 def find_fonts_for(text: str) -> None:
     """From now on, draw the characters of a text that our font lacks in any installed font that has them."""
-    missing = {sign for sign in text if not sign.isascii() and sign.isprintable()}
-    installed = sorted({font.name for font in font_manager.fontManager.ttflist if "Last Resort" not in font.name})
-    for family in (_FONT, *_fallback_fonts, *installed):
+    missing = [sign for sign in dict.fromkeys(text) if not sign.isascii() and sign.isprintable()]
+    fonts = font_manager.fontManager.ttflist
+    upright = [
+        font for font in fonts if (font.style, font.weight) == ("normal", 400) and "Last Resort" not in font.name
+    ]
+    in_use = (_FONT, *_fallback_fonts)
+    for font in sorted(upright, key=lambda each: (each.name not in in_use, each.name)):
         if not missing:
             return
-        with suppress(OSError, RuntimeError, ValueError):  # a font that has been removed, or is damaged
-            font = font_manager.get_font(
-                font_manager.findfont(font_manager.FontProperties(family=[family]), fallback_to_default=False)
-            )
-            found = {sign for sign in missing if font.get_char_index(ord(sign))}
-            missing -= found
-            if found and family not in (_FONT, *_fallback_fonts):
-                _fallback_fonts.append(family)
+        with suppress(OSError, RuntimeError):  # a font that has been removed, or is damaged
+            glyphs = font_manager.get_font(font.fname)
+            still_missing = [sign for sign in missing if not glyphs.get_char_index(ord(sign))]
+            if still_missing != missing and font.name not in (_FONT, *_fallback_fonts):
+                _fallback_fonts.append(font.name)
+            missing = still_missing
     if missing:
-        signs = shown("".join(sorted(missing)))
+        signs = shown("".join(missing))
         message = f"No installed font has {signs}, so figures show boxes there. Install one, such as Noto Sans CJK."
         warnings.warn(message, InputWarning, stacklevel=3)
 

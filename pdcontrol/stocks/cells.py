@@ -71,14 +71,10 @@ class Cells:
 
     def mean_in(self, parcel: str, values: Iterable[Any]) -> Any:
         """The same for one parcel, whose cells' values come in order."""
-        first, *others = values = list(values)
-        if isinstance(first, Mapping):
-            return {name: self.mean_in(parcel, (each[name] for each in values)) for name in first}
-        return (
-            sum(share * value for share, value in zip(self.shares[parcel].values(), values, strict=True))
-            if others
-            else first
-        )
+        own = list(values)
+        if isinstance(own[0], Mapping):
+            return {name: self.mean_in(parcel, (each[name] for each in own)) for name in own[0]}
+        return sum(share * value for share, value in zip(self.shares[parcel].values(), own, strict=True))
 
     def sums(self, by_cell: Mapping[str, float]) -> dict[str, float]:
         """By parcel, its part of its cells' dollars. A parcel whose cells have none is left out."""
@@ -194,6 +190,8 @@ def note_on_cells(model: StockModel) -> str | None:
             "its own insects and treatment. A parcel's figures are the means of its cells'."
         )
     parts = "Parts of a parcel that are drawn apart have their own insects and treatment. " if cells.are_cut else ""
+    if model.why_not_cut and not all(outline.startswith("POLYGON") for outline in model.outline_texts):
+        parts = f"With {model.why_not_cut}, the parts of a parcel share their insects, however far apart they are. "
     if longest <= _LARGE * flight:
         return parts.strip() or None
     remedy = (

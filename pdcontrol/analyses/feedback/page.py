@@ -63,7 +63,8 @@ def _tipping(result: FeedbackResult) -> list[str]:
     if tipping is None:
         gives_up = steady is not None and steady[block]["treatment"] < _NO_TREATMENT
         plan = "treatment stops in the end" if gives_up else "the plan is of the same kind"
-        return [f"There is no tipping point: at any level of the insects, {plan}."]
+        fewest = 100 * np.exp(result.workings.solved[name].solution.box.low[0])
+        return [f"There is no tipping point: at any level of the insects from {fewest:.2g}% of capacity up, {plan}."]
     vines = "as at the start" if tipping.holds_start else "in balance with the insects"
     change = "it no longer pays to fight" if tipping.gives_up_above else "a larger campaign starts to pay"
     side = "above" if model.blocks[0].initial_vectors > tipping.vectors else "below"

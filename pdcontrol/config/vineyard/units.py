@@ -135,9 +135,8 @@ def _number(digits: str, unit: Unit, per: tuple[Unit, ...], currency: str | None
         is_settled = currency in _WITH_THOUSANDS_COMMAS if "," in digits else not may_be_thousands
         if not is_settled:
             whole, fraction = re.split("[.,]", digits)
-            decimal = (
-                f"{whole}.{fraction}0".rstrip("0").removesuffix(".") if fraction[-1] == "0" else f"{whole}.{fraction}0"
-            )
+            # With three decimal places it would be asked about again.
+            decimal = f"{whole}.{fraction.rstrip('0') or 0}" if fraction.endswith("0") else f"{whole}.{fraction}0"
             raise UnitError(f"Its mark may be a thousands mark or a decimal one: write {whole}{fraction} or {decimal}.")
     return parse_numbers([(digits, "")], ",")[0]
 

@@ -117,3 +117,12 @@ def test_a_secure_scheduler_without_certificates_names_the_cause():
     pytest.importorskip("distributed")
     with pytest.raises(InputError, match="needs TLS certificates"):
         pdcontrol.simulate("finger-lakes", "none", runs=2, scheduler="tls://127.0.0.1:1")
+
+
+def test_typer_is_told_not_to_expand_arguments_on_windows(cli, monkeypatch):
+    from typer.core import TyperGroup
+
+    seen = {}
+    monkeypatch.setattr(TyperGroup, "main", lambda *_, **options: seen.update(options))
+    cli("models")
+    assert seen["windows_expand_args"] is False

@@ -156,7 +156,7 @@ def test_a_search_finds_districts_that_enumeration_finds_and_says_that_it_search
     searched = pdcontrol.policy(model, **ROUGH)
     assert searched.stable_districts.with_payments
     assert set(searched.stable_districts.with_payments) <= set(enumerated.stable_districts.with_payments)
-    assert "a search among" in " ".join(repr(searched).split())
+    assert "of the 3 pairs of neighbours" in " ".join(repr(searched).split())
     assert "search" not in repr(enumerated)
 
 

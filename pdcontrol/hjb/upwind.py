@@ -180,7 +180,8 @@ def solve_on_a_grid(
     values = np.zeros((len(grid.nodes), game.weights.shape[1]))
     for _ in range(_MAX_ITERATIONS + max(shape)):
         _, accounts, solve = grid.equations(controls)
-        values, earlier = solve(accounts), values
+        earlier = values
+        values = solve(accounts)
         if change_in(values, earlier) < _CONVERGED:
             break
         controls = improved(values, corrected=False)

@@ -283,7 +283,8 @@ def _read_table(path: Path, wanted_sheet: str | None, mapped: Mapping[str, str |
         shapes, crs = _outlines(sheet, rows, heading.east)
     else:
         easts, norths = (_coordinates(sheet, rows, heading.line, column) for column in (heading.east, heading.north))
-        shapes, crs = [shapely.Point(*position) for position in zip(easts, norths, strict=True)], heading.crs
+        shapes = [shapely.Point(*position) for position in zip(easts, norths, strict=True)]
+        crs = heading.crs
         if _position_column(sheet, heading.line, "wkt", {}) is not None and "wkt" not in mapped:
             note(f'{sheet.where}: positions are used. For outlines, add wkt = "COLUMN" under [parcel_columns].')
     columns = _distinct_headings(heading.line)

@@ -63,7 +63,8 @@ def _rule(result: FeedbackResult) -> Figure:
     fewest = insect_levels(result)[0]
     insects = np.geomspace(min(fewest, 0.02), 1, _POINTS)
     for (row, column), axes in np.ndenumerate(grid):
-        name, (block, control) = names[row], columns[column]
+        name = names[row]
+        block, control = columns[column]
         for k, (label, neighbours, states) in enumerate(_other_states(result, name)):
             axes.plot(
                 insects, rule_of(result, name, block, insects, neighbours, states)[control], label=label, **pen(k)
@@ -90,10 +91,12 @@ def _other_states(result: FeedbackResult, name: str) -> list[tuple[str, Any, dic
     solved = result.workings.solved[name]
     lines: list[tuple[str, Any, dict[str, float]]] = [("As at the start", None, {})]
     if model.state_names:
-        state, box = model.state_names[0], solved.solution.box
+        state = model.state_names[0]
+        box = solved.solution.box
         levels = [float(f"{box.low[-1] + share * (box.high[-1] - box.low[-1]):.2g}") for share in (0.2, 0.5, 0.8)]
     elif not solved.formulation.keeps_land_full and solved.formulation.vineyards:
-        state, levels = "bearing", [0.25, 0.5, 0.75]
+        state = "bearing"
+        levels = [0.25, 0.5, 0.75]
     else:
         return lines
     return lines + [(f"{name_and_unit(state)[0]} at {level:g}", None, {state: level}) for level in levels]
@@ -106,7 +109,8 @@ def _futures(result: FeedbackResult) -> Figure:
     quantities = ["vectors", "treatment", "bearing", *model.state_names, *model.control_names]
     figure, grid = panels(len(quantities), len(model.blocks), 3.3, 1.6, sharex=True, sharey="row")
     for (row, column), axes in np.ndenumerate(grid):
-        quantity, block = quantities[row], model.names[column]
+        quantity = quantities[row]
+        block = model.names[column]
         for name, colour in zip(names, COLOURS, strict=False):
             fan = result.workings.fans[name]
             lowest, low, median, high, highest = fan.percentiles[block][quantity]

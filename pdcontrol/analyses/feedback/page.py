@@ -59,7 +59,8 @@ def _tipping(result: FeedbackResult) -> list[str]:
     if len(model.blocks) > 1 or not pairs:
         return []
     name, block = pairs[0]
-    tipping, steady = result.scenarios[name].tipping_point, result.scenarios[name].steady_state
+    tipping = result.scenarios[name].tipping_point
+    steady = result.scenarios[name].steady_state
     if tipping is None:
         gives_up = steady is not None and steady[block]["treatment"] < _NO_TREATMENT
         plan = "treatment stops in the end" if gives_up else "the plan is of the same kind"

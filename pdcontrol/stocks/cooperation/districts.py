@@ -17,7 +17,7 @@ from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import ComputationError
 from pdcontrol.parallel.progress import progress
 from pdcontrol.parallel.workers import Workers
-from pdcontrol.stocks.cooperation.levy import errors_by_owner
+from pdcontrol.stocks.cooperation.levy import by_owner, errors_by_owner
 from pdcontrol.stocks.cooperation.trials import LeftOut, Trial, Trials
 from pdcontrol.stocks.valley.games import Flows, far_apart
 
@@ -105,7 +105,7 @@ class Districts:
 
     def values(self, district: District) -> Floats:
         """Each owner's dollars when this district stands, members and outsiders alike."""
-        return self._by_owner(self._trial(district).to_owners)
+        return by_owner(self._trials.model, self._trial(district).to_owners)
 
     def gain_for_all(self, district: District) -> float:
         """The dollars that the district adds to all the land, as the planner counts them."""
@@ -151,9 +151,6 @@ class Districts:
             self.solve([district])
         return self._known[district if len(district) > 1 else NOBODY]
 
-    def _by_owner(self, dollars: Floats) -> Floats:
-        return np.bincount(self.owner_of_block, weights=dollars).astype(float)
-
 
 def all_that_hold(districts: Districts, *, with_payments: bool) -> list[District]:
     """Every district of two or more that no member would leave and no outsider would join."""
@@ -197,7 +194,8 @@ class DistrictSearch:
     def __init__(self, districts: Districts, model: StockModel, with_payments: bool) -> None:
         self.holding: list[District] = []
         self.unfinished: District | None = None
-        self.pairs = self.pairs_tried = 0
+        self.pairs = 0
+        self.pairs_tried = 0
         self._advance: Callable[[], None] = lambda: None
         self._districts = districts
         self._with_payments = with_payments

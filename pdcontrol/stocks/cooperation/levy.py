@@ -57,11 +57,21 @@ def levy_and_roll(
     rate = model.discount_rate
     annuity = -math.expm1(-rate * model.horizon) / rate if rate else model.horizon
 
-    after, before = Trial.of(paid), Trial.of(nash)
+    before = Trial.of(nash)
+    after = Trial.of(paid)
     cost = after.subsidies.sum()
     gains = by_owner(model, after.to_owners - before.to_owners) - shares * (cost - before.subsidies.sum())
     errors = 2 * errors_by_owner(model, before, settings)  # each gain is a difference of two values
     votes = np.select([gains > errors, gains < -errors], [YES, NO], TIE)
-    columns = (vine_acres, shares * cost / annuity, shares * cost, by_owner(model, after.subsidies), gains, votes)
-    entries = [RollEntry(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-    return float(cost / annuity / (vine_acres.sum() or math.nan)), dict(zip(model.owners, entries, strict=True))
+    received = by_owner(model, after.subsidies)
+    roll = {}
+    for k, owner in enumerate(model.owners):
+        roll[owner] = RollEntry(
+            vine_acres=float(vine_acres[k]),
+            yearly_levy=float(shares[k] * cost / annuity),
+            levy_paid=float(shares[k] * cost),
+            subsidy_received=float(received[k]),
+            gain=float(gains[k]),
+            vote=str(votes[k]),
+        )
+    return float(cost / annuity / (vine_acres.sum() or math.nan)), roll

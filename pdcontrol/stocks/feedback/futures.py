@@ -118,7 +118,8 @@ def _steady_state(solved: Solved) -> dict[str, dict[str, float]] | None:
 def _tipping_point(solved: Solved, most_insects: float) -> TippingPoint | None:
     """One block's, with the other states as at the start; or else as the model would start with those insects."""
     formulation = solved.formulation
-    model, (block,) = formulation.model, formulation.model.blocks
+    model = formulation.model
+    (block,) = model.blocks
 
     def held(log_insects: Floats) -> Floats:
         return np.array([[level, *formulation.start[1:]] for level in log_insects])
@@ -162,7 +163,8 @@ def value_of_monitoring(solved: Solved, path: Outcome | None, seed: int) -> tupl
     That path is sought from the rule's mean future and from `path`, the best without noise. It is then played on shocks
     that it has not seen.
     """
-    solution, formulation = solved.solution, solved.formulation
+    solution = solved.solution
+    formulation = solved.formulation
     game = solution.game
     if not (game.noise.any() and game.player_of):
         return 0.0, 0.0

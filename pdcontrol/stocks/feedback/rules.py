@@ -62,7 +62,8 @@ def levels_of(formulation: Formulation, vectors: tuple[Any, ...], states: Mappin
             levels[block][name] = _numbers(level, name, least=-np.inf if name in model.state_names else 0.0)
     if "nonbearing" not in states:
         for block in formulation.vineyards:
-            start, own = starting_scope(model, block), levels[block.name]
+            start = starting_scope(model, block)
+            own = levels[block.name]
             own["nonbearing"] = start["nonbearing"] * (1 - own["bearing"]) / ((1 - start["bearing"]) or 1.0)
     return levels
 

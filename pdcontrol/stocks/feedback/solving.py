@@ -19,7 +19,7 @@ from pdcontrol.errors import ComputationError
 from pdcontrol.hjb.chebyshev import ChebyshevSolution, NestedSolution, solve_by_collocation
 from pdcontrol.hjb.game import Box, Game, Solution
 from pdcontrol.hjb.simulation import play, shocks
-from pdcontrol.hjb.upwind import GridSolution, solve_on_a_grid
+from pdcontrol.hjb.upwind import solve_on_a_grid
 from pdcontrol.hjb.verification import Verdict, fine_step, steps_in, verified
 from pdcontrol.stocks.equations import Party
 from pdcontrol.stocks.feedback.domain import Domain
@@ -93,9 +93,10 @@ def solve_rule(domain: Domain, treaters: tuple[Party, ...], volatility: float, s
     if not (stays_full or is_one_block):
         reason = "replanting may not pay" if domain.starts_full else "the land starts with empty spaces"
         raise _only_for_one_block(f"Here {reason}, and two blocks are solved only with their land full.")
+    if not stays_full:
+        return _on_a_grid(domain, formulation, game, seed)
     try:
-        if stays_full:
-            return _by_polynomials(domain, formulation, game, seed)
+        return _by_polynomials(domain, formulation, game, seed)
     except ComputationError as error:
         if not is_one_block:
             raise _only_for_one_block(
@@ -258,7 +259,6 @@ def _refinements(formulation: Formulation, outer: ChebyshevSolution, visited: Fl
 def _on_a_grid(domain: Domain, formulation: Formulation, game: Game, seed: int) -> Solved:
     """On ever finer grids: on the last but one if that passes with room to spare, and otherwise on the last."""
     coarsest, *middling, finest = _GRIDS[formulation.keeps_land_full, bool(domain.model.state_names)]
-    solution: GridSolution
     for lowering in _LOWERINGS:
         solution = solve_on_a_grid(game, domain.box(formulation, game.noise[0], lowering), coarsest, corrected=False)
         if not _presses_on_the_foot(solution, formulation.start):

@@ -120,9 +120,11 @@ class Vocabulary:
         rest = [word for word in words if word not in _SMALL_WORDS]
         trap = None
         if rest and rest[0] in _TRAPS and kind in (None, COUNT):
-            kind, trap, rest = COUNT, " ".join(rest[1:]) or None, []
+            kind = COUNT
+            trap = " ".join(rest[1:]) or None
+            rest = []
         elif kind == COUNT and len(rest) == 1 and rest[0].isdigit():  # as in count 1, count 2
-            trap, rest = rest[0], []
+            trap = rest.pop()
         if rest or not (kind or block or time):
             return None
         return Measured(column, kind, block, trap, time)

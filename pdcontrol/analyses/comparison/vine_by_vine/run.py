@@ -121,9 +121,19 @@ def _rule_and_path(model: StockModel, seed: int) -> tuple[Solved, Outcome]:
 
 def _rule_gain(model: StockModel, by_rule: TwinRuns, by_path: TwinRuns) -> RuleGain:
     acres = by_block(model, "acres")
-    with_rule, with_path = (each.npv @ acres / acres.sum() for each in (by_rule, by_path))
-    estimates = [Estimate.of(values) for values in (with_rule, with_path, with_rule - with_path)]
-    return RuleGain(*(number for each in estimates for number in (each.mean, each.standard_error)))
+    with_rule = by_rule.npv @ acres / acres.sum()
+    with_path = by_path.npv @ acres / acres.sum()
+    rule = Estimate.of(with_rule)
+    path = Estimate.of(with_path)
+    gain = Estimate.of(with_rule - with_path)
+    return RuleGain(
+        rule_npv_per_acre=rule.mean,
+        rule_npv_per_acre_se=rule.standard_error,
+        path_npv_per_acre=path.mean,
+        path_npv_per_acre_se=path.standard_error,
+        gain=gain.mean,
+        gain_se=gain.standard_error,
+    )
 
 
 def solve_scenarios(

@@ -5,19 +5,23 @@ import math
 from collections import defaultdict
 
 import numpy as np
+from other_epidemics import KINDS, other_survey
 from scipy.special import expit, logit
 from timing import table, timed
 
 import pdcontrol
+from pdcontrol.automaton.estimates import Estimate
 from pdcontrol.automaton.kernel.state import IM
 from pdcontrol.automaton.plays import no_control
 from pdcontrol.automaton.runs import run_plays
-from pdcontrol.config.automaton import AutomatonModel
-from pdcontrol.inference.backtest import backtest_of
+from pdcontrol.config.automaton import SIDES, AutomatonModel
+from pdcontrol.inference.backtest import backtest_of, pooled
 from pdcontrol.inference.data_augmentation import sample_posterior
 from pdcontrol.inference.estimates import BAND, Check
-from pdcontrol.inference.map_fit import recorded_counts
-from pdcontrol.inference.priors import RATES, keys_at, prior_draws, priors_for
+from pdcontrol.inference.map_checks import pattern_checks
+from pdcontrol.inference.map_fit import last_maps, recorded_counts
+from pdcontrol.inference.priors import EDGE_KEYS, RATES, keys_at, prior_draws, priors_for
+from pdcontrol.inference.routes import source_of
 from pdcontrol.parallel.workers import Workers
 from pdcontrol.surveys.survey import Survey
 
@@ -83,7 +87,7 @@ def _true_values(source: str, model: AutomatonModel, random: np.random.Generator
     """One draw from one of the `TRUTHS`. The disease arrives at the start of a year, as the automaton's levels do."""
     if source == "the prior":
         draws = prior_draws(priors_for(model.blocks[0], [0, 12]), 1, random)
-        truth = {key: float(values[0]) for key, values in draws.items()}
+        truth = {key: float(values[0]) for key, values in draws.items() if key not in EDGE_KEYS}
     else:
         truth = {key: math.exp(random.uniform(*np.log(span))) for key, span in LEAFROLL_LIKE.items()}
     truth["arrival_months"] = 12 * max(round(truth["arrival_months"] / 12), 1)
@@ -106,7 +110,7 @@ def one_block(source: str, number: int) -> dict[str, float]:
         outcome[key] = float(low <= truth[key] <= high)
 
     counts = recorded_counts(posterior, survey, fitted, 1000, seed)[:, 0]
-    check = Check.of(int(survey.maps[-1].sum()), counts)
+    check = Check.of(int(survey.maps[-1].sum()), pooled(survey, fitted, fitted, counts, seed))
     backtest = backtest_of(survey, fitted, check, survey.maps[0].size)
     outcome["forecast"] = float(backtest.held)
     outcome["baseline"] = float(backtest.baseline_held)
@@ -143,3 +147,77 @@ def _share_held(held: list[float]) -> str:
     share = float(np.mean(held))
     error = math.sqrt(share * (1 - share) / len(held))
     return f"{sum(held):.0f} of {len(held)} ({share:.0%} ± {error:.0%})"
+
+
+# Edges, and epidemics of other kinds
+
+EDGE_LIKE = {"edge_rate": (0.003, 0.03), "edge_decay": (2.0, 8.0)}
+"""As `LEAFROLL_LIKE`, for a block with an edge."""
+
+EDGE_CASES = ("no edge", "an edge alone", "an edge, and spread between vines")
+_EDGE_BLOCK = {"rows": 20, "vines_per_row": 30, "latency_young": 48, "latency_old": 48}
+_OTHER_SEEDS = 1000  # the forecast was chosen on the blocks before these
+
+
+def one_edge(case: str, number: int) -> tuple[str, bool]:
+    """Simulate a block and fit three to five surveys. Returns which side is named, and whether a pattern is flagged."""
+    seed = len(EDGE_CASES) * number + EDGE_CASES.index(case)
+    random = np.random.default_rng([seed, 0])
+    model = pdcontrol.load("finger-lakes", _EDGE_BLOCK)
+    truth = _true_values(TRUTHS[0], model, random)
+    side = None
+    if case != "no edge":
+        side = SIDES[number % len(SIDES)]
+        truth |= {key: math.exp(random.uniform(*np.log(span))) for key, span in EDGE_LIKE.items()}
+    if case == "an edge alone":
+        truth |= dict.fromkeys(("within_row_rate", "across_row_rate", "distant_rate", "initial_infected"), 0.0)
+    survey = simulated_survey(pdcontrol.load(model, {"edge_side": side}), truth, 3 + number % 3, seed)
+
+    posterior = sample_posterior(model.blocks[0], survey, seed, Workers(1), roughly=True)
+    named = source_of(posterior.positions).side
+    checks = pattern_checks(survey.maps[0], survey.maps[-1], last_maps(posterior, 400, seed))
+    verdict = "none" if named is None else "the right side" if named == side else "a wrong side"
+    return verdict, any(check.misfit for check in checks)
+
+
+def edges(options: argparse.Namespace) -> None:
+    """How often an edge is found where there is one, and where there is none. About 10 minutes of one core."""
+    tasks = [(case, number) for case in EDGE_CASES for number in range(1 if options.quick else 60)]
+    outcomes = dict(Workers().run(one_edge, tasks, "Blocks", seconds=5 * len(tasks)))
+    verdicts = ("none", "the right side", "a wrong side")
+    rows = []
+    for case in EDGE_CASES:
+        own = [outcome for k, outcome in outcomes.items() if tasks[k][0] == case]
+        counts = [sum(verdict == each for verdict, _ in own) for each in verdicts]
+        rows.append([case, len(own), *counts, sum(is_flagged for _, is_flagged in own)])
+    table("The side that the fit names", ["Truth", "Blocks", *verdicts, "Pattern flagged"], rows)
+
+
+def one_other_epidemic(kind: str, number: int) -> dict[str, tuple[float, bool]]:
+    """Fit two to four surveys and forecast the next. Returns each forecast's score, and whether its band held."""
+    seed = _OTHER_SEEDS + number
+    fitted = 2 + number % 3
+    survey = other_survey(kind, fitted + 1, seed)
+    block = pdcontrol.load("finger-lakes", {"vine_age": 96}).blocks[0]
+    posterior = sample_posterior(block, survey.first(fitted), seed, Workers(1), roughly=True)
+    counts = recorded_counts(posterior, survey, fitted, 1000, seed)[:, 0]
+
+    outcome = {}
+    for name, simulated in (("pooled", pooled(survey, fitted, fitted, counts, seed)), ("model alone", counts)):
+        backtest = backtest_of(survey, fitted, Check.of(int(survey.maps[-1].sum()), simulated), survey.maps[0].size)
+        outcome[name] = (backtest.score, backtest.held)
+    return outcome | {"baseline": (backtest.baseline_score, backtest.baseline_held)}
+
+
+def forecasts(options: argparse.Namespace) -> None:
+    """Forecasts of epidemics that the model does not describe. About 5 minutes of one core."""
+    tasks = [(kind, number) for kind in KINDS for number in range(2 if options.quick else 30)]
+    outcomes = dict(Workers().run(one_other_epidemic, tasks, "Blocks", seconds=3 * len(tasks)))
+    names = list(outcomes[0])
+    rows = []
+    for kind in (*KINDS, "all"):
+        own = [outcome for k, outcome in outcomes.items() if kind in (tasks[k][0], "all")]
+        scores = [Estimate.of(np.array([outcome[name][0] for outcome in own])) for name in names]
+        rows.append([kind, *(f"{score.mean:.2f} ± {score.standard_error:.2f}" for score in scores)])
+    rows.append(["held", *(_share_held([outcome[name][1] for outcome in outcomes.values()]) for name in names)])
+    table("Mean interval scores", ["Epidemic", *names], rows)

@@ -7,7 +7,7 @@ import platform
 os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # before NumPy loads, for rivals too
 
 from automaton import kernel, scaling, worst_outcomes
-from calibration import coverage, fitting
+from calibration import coverage, edges, fitting, forecasts
 from commands import against_release, commands, waiting
 from comparison import comparison, fronts, vineyards
 from control import chain, figure4, reading_check, solves
@@ -18,7 +18,8 @@ from valley import parcels
 STOCK_TIMINGS = (solves, reading_check, figure4, chain, gallery, hard_cases, search_cost, parcels)
 TIMINGS = (*STOCK_TIMINGS, kernel, scaling, fitting, comparison)
 WHOLE_COMMANDS = (waiting, commands, against_release)
-STUDIES = (misses, worst_outcomes, coverage, fronts, vineyards)  # of accuracy; they take long, and run only by name
+# Studies of accuracy take long, and run only by name.
+STUDIES = (misses, worst_outcomes, coverage, edges, forecasts, fronts, vineyards)
 PARTS = {part.__name__: part for part in (*TIMINGS, *WHOLE_COMMANDS, *STUDIES)}
 
 

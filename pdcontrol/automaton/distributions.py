@@ -1,15 +1,16 @@
-"""The automaton's distributions as tables: the waits of an infection, the dispersal kernel, and the pace of a year.
+"""The automaton's distributions as tables: waits, dispersal from vines and from an edge, years, and yield by age.
 
 Whatever needs the probabilities themselves, such as a likelihood or an ODE, finds them here. The waits
 include `wait_factor`.
 """
 
-from functools import cache
+from collections.abc import Collection
+from functools import cache, lru_cache
 
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.config.automaton import AutomatonBlock
+from pdcontrol.config.automaton import SIDES, AutomatonBlock
 
 MONTHS_A_YEAR = 12
 _YEARS_STREAM = 7  # sets these random numbers apart from others with the same seed
@@ -81,16 +82,66 @@ def jump_probabilities(reach: int, exponent: float) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
+# The edge: a hazard that falls exponentially with the distance from each side that has a source, counted in places
+
+
+def side_distances(rows: int, places: int) -> Integers:
+    """Shaped (side, row, place): how far each place lies from each of the SIDES. It is 0 on the side itself."""
+    row, place = np.indices((rows, places))
+    return np.array([row, rows - 1 - row, place, places - 1 - place])
+
+
+def edge_profile(sides: Collection[str], rows: int, places: int, decay: float) -> tuple[Floats, Floats]:
+    """The sum of exp(−d / decay) over the sides, as a part for each row and a part for each place in a row."""
+    first_row, last_row, row_starts, row_ends = (side in sides for side in SIDES)
+    from_first_row = np.exp(-np.arange(rows) / decay)
+    from_row_starts = np.exp(-np.arange(places) / decay)
+    by_row = first_row * from_first_row + last_row * from_first_row[::-1]
+    by_place = row_starts * from_row_starts + row_ends * from_row_starts[::-1]
+    return by_row, by_place
+
+
+def edge_weights(block: AutomatonBlock) -> Floats:
+    """Shaped (row, place): each place's hazard from the edge, as a multiple of `edge_rate`."""
+    by_row, by_place = edge_profile(block.edge_side or (), block.rows, block.vines_per_row, block.edge_decay)
+    return np.asarray(by_row[:, None] + by_place)
+
+
+def border_share(block: AutomatonBlock) -> float:
+    """The share of the places that lie less than `edge_decay` from a side with a source."""
+    has_source = [side in (block.edge_side or ()) for side in SIDES]
+    distances = side_distances(block.rows, block.vines_per_row)[has_source]
+    return float(np.mean(np.any(distances < block.edge_decay, axis=0)))
+
+
+# Yield by age
+
+
+def crop_by_age(block: AutomatonBlock, ages: Integers) -> Floats:
+    """The share of a full crop that a healthy vine gives at each of these ages, in months."""
+    if block.yield_by_age is None:
+        return np.asarray(ages >= block.bearing_age, dtype=float)
+    years = np.minimum(ages // MONTHS_A_YEAR, len(block.yield_by_age) - 1)
+    return np.asarray(np.array(block.yield_by_age, dtype=float)[years])
+
+
+def first_crop_age(block: AutomatonBlock) -> int:
+    """The age in months from which a vine counts as bearing."""
+    if block.yield_by_age is None:
+        return block.bearing_age
+    return MONTHS_A_YEAR * int(np.flatnonzero(block.yield_by_age)[0])
+
+
 # The pace of a year, which is lognormal
 
 
+@lru_cache(maxsize=4096)  # strategies and models that are run in turn have the same years
 def yearly_scores(seed: int, run: int, months: int) -> Floats:
     """A standard normal number for each year of a run that ends in month `months`. Both blocks have the same."""
     years = months // MONTHS_A_YEAR + 1
     return np.random.default_rng([seed, _YEARS_STREAM, run]).standard_normal(years)
 
 
-def monthly_pace(scores: Floats, spread: float, months: int) -> Floats:
-    """Each month's level, exp(σz − σ²/2), which is 1 on average."""
-    levels = np.exp(spread * scores - spread**2 / 2)
-    return np.repeat(levels, MONTHS_A_YEAR)[: months + 1]
+def yearly_levels(scores: Floats, spread: float | Floats) -> Floats:
+    """Each year's level, exp(σz − σ²/2), which is 1 on average."""
+    return np.asarray(np.exp(spread * scores - spread**2 / 2))

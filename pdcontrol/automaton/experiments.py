@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from pdcontrol import defaults
 from pdcontrol.arrays import Floats
 from pdcontrol.automaton.batches import load_kernel
-from pdcontrol.automaton.kernel.state import DIARY, LEDGER
+from pdcontrol.automaton.kernel.state import LEDGER, PERIOD
 from pdcontrol.automaton.plays import Play
 from pdcontrol.automaton.runs import Runs, run_plays
 from pdcontrol.automaton.valuation import npv
@@ -36,7 +37,6 @@ _SECONDS_A_VINE_MONTH = 5e-10
 _SETUP_VINES = 150
 _SETUP_MONTHS = 60
 _SECONDS_A_JUMP = 1e-8
-_SECONDS_A_DIARY_MONTH = 3e-7
 
 _COMPILING = "Compiling the simulator for this machine. It takes some seconds, and is kept for next time."
 
@@ -64,15 +64,15 @@ class Experiment:
     @property
     def jumps_a_run(self) -> float:
         """How many there would be if every vine had symptoms throughout."""
-        return self.model.months * sum(block.distant_rate * block.vines for block in self.model.blocks)
+        jumps_a_month = sum(fmean(block.values_of("distant_rate")) * block.vines for block in self.model.blocks)
+        return self.model.months * jumps_a_month
 
     @property
     def seconds_a_run(self) -> float:
         """A guess, good to a factor of about three."""
         sweeping = _SECONDS_A_VINE_MONTH * (self.vines + _SETUP_VINES) * (self.model.months + _SETUP_MONTHS)
         jumping = _SECONDS_A_JUMP * self.jumps_a_run
-        writing = _SECONDS_A_DIARY_MONTH * self.model.months if self.diary_months else 0
-        return sweeping + jumping + writing
+        return sweeping + jumping
 
     @property
     def seconds(self) -> float:
@@ -124,7 +124,7 @@ def _blank_runs(experiment: Experiment, like: Runs) -> Runs:
     """Room for all of one play's runs."""
     shape = (len(experiment.runs), len(experiment.model.blocks))
     periods = like.diary.shape[-1]
-    return Runs(np.zeros(shape, LEDGER), np.zeros_like(like.census), diary=np.zeros((*shape, periods), DIARY))
+    return Runs(np.zeros(shape, LEDGER), np.zeros_like(like.census), diary=np.zeros((*shape, periods), PERIOD))
 
 
 def _add_part(total: Runs, part: Runs, first_row: int) -> None:

@@ -19,6 +19,7 @@ coincide. But this chain samples the automaton's own past, and the fit's a coars
   wait is given a scatter.
 - Tests. Here a fixed latency runs from infection, so the onset depends on the infection even when the showing is
   known. There the onset depends on the showing alone.
+- Winters. Here every hazard is cut by the share that they cure. The fit finds the rates of lasting infections.
 - Jumps and replants. The fit follows each exactly. Here jumps are averaged, and nothing was ever replanted.
 
 Nor can the fit's update be run on monthly tables in place of this one. Its independence proposal costs the square of
@@ -37,7 +38,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcontrol.arrays import Flags, Floats, Integers
-from pdcontrol.automaton.distributions import jump_offsets, jump_probabilities, onset_probabilities, undetectable_wait
+from pdcontrol.automaton.distributions import (
+    edge_weights,
+    jump_offsets,
+    jump_probabilities,
+    onset_probabilities,
+    undetectable_wait,
+)
 from pdcontrol.automaton.kernel.compiling import compiled, inlined
 from pdcontrol.automaton.kernel.random_numbers import categorical
 from pdcontrol.automaton.kernel.state import NEVER
@@ -67,6 +74,7 @@ class Field(NamedTuple):
     latest: Integers
     onsets: Integers
     weights: Floats  # by month of infection, for the vine last weighed
+    edge_escape: Floats  # by vine: the chance of a month without infection from the edge
     distant_hazard: Floats  # by vine: from beyond its four neighbours at the time of the survey, a month
     distant_growth: Floats  # by month: the share of that hazard which had built up by then
 
@@ -110,6 +118,7 @@ class OnsetSampler:
         later = self.last + 1
         earliest = possible.argmax(axis=1)[record]
         latest = (later - possible[:, ::-1].argmax(axis=1))[record]
+        edge_hazards = (1 - block.winter_recovery) * block.edge_rate * edge_weights(block)[self.present]
         self.field = Field(
             neighbours=_neighbours(self.present),
             record=record,
@@ -118,6 +127,7 @@ class OnsetSampler:
             latest=latest,
             onsets=np.append(latest, later),  # the extra entry stands where a vine has no neighbour
             weights=np.zeros(later + 1),
+            edge_escape=np.exp(-edge_hazards.clip(max=_MAX_HAZARD)),
             distant_hazard=np.zeros(len(record)),
             distant_growth=np.zeros(later + 1),
         )
@@ -145,7 +155,8 @@ class OnsetSampler:
         has_symptoms = onsets <= self.last
         sources = np.zeros(self.present.shape)
         sources[self.present] = has_symptoms
-        self.field.distant_hazard[:] = self.block.distant_rate * _reached_by_jumps(sources, self.block)[self.present]
+        lasting_rate = (1 - self.block.winter_recovery) * self.block.distant_rate
+        self.field.distant_hazard[:] = lasting_rate * _reached_by_jumps(sources, self.block)[self.present]
         onsets_by_month = np.bincount(onsets[has_symptoms], minlength=self.last + 2)
         self.field.distant_growth[:] = onsets_by_month.cumsum() / max(has_symptoms.sum(), 1)
 
@@ -242,7 +253,7 @@ def _likelihood(field: Field, rates: Rates, vine: int) -> float:
                 next_change = onset
 
         for infected in range(month + 1, next_change + 1):
-            escape = rates.escape[along, across]
+            escape = rates.escape[along, across] * field.edge_escape[vine]
             if distant_hazard > 0:
                 escape *= math.exp(-distant_hazard * field.distant_growth[infected - 1])
             weights[infected] = healthy * (1 - escape) * evidence[infected]
@@ -263,12 +274,12 @@ def _log_likelihood(field: Field, rates: Rates, vine: int) -> float:
 
 @inlined
 def _is_quiet(field: Field, vine: int) -> bool:
-    """Whether neither the vine nor any within reach of it has had symptoms."""
+    """Whether neither the vine nor any within reach of it has had symptoms, and no edge reaches it."""
     later = len(field.weights) - 1
     first_onset = field.onsets[vine]
     for side in range(_NEIGHBOURS):
         first_onset = min(first_onset, field.onsets[field.neighbours[vine, side]])
-    return bool(first_onset >= later and field.distant_hazard[vine] == 0)
+    return bool(first_onset >= later and field.distant_hazard[vine] == 0 and field.edge_escape[vine] == 1)
 
 
 @compiled

@@ -55,8 +55,18 @@ def no_control(model: AutomatonModel) -> Play:
 
 def check_playable(block: AutomatonBlock, strategy: Strategy) -> None:
     """Refuse a strategy that needs keys which the block does not give."""
-    if strategy.spray and not block.can_spray:
+    if (strategy.spray or strategy.spray_border) and not block.can_spray:
         raise InputError(
             f"strategy {shown(strategy.name)} sprays, and block {shown(block.name)} does not say what that costs and "
             "does. Give both spray_cost (for a vine and a year) and spray_efficacy (a share from 0 to 1)."
+        )
+    if strategy.spray_border and block.edge_side is None:
+        raise InputError(
+            f"strategy {shown(strategy.name)} sprays the border, and block {shown(block.name)} has no source there. "
+            "Give edge_side and edge_rate."
+        )
+    if strategy.bank_month is not None and not block.can_replant_bank:
+        raise InputError(
+            f"strategy {shown(strategy.name)} replants the bank, and block {shown(block.name)} does not say where that "
+            "is, or what it costs and does. Give edge_side, bank_cost and bank_efficacy."
         )

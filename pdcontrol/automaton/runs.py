@@ -3,14 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers, Records
-from pdcontrol.automaton.batches import Batch, set_pace, set_rates, start_of, unframed
-from pdcontrol.automaton.distributions import monthly_pace, yearly_scores
-from pdcontrol.automaton.kernel.state import BEARING_MONTHS, CENSUS, DIARY, HEAD_COUNTS, LEDGER, WORK
+from pdcontrol.automaton.batches import Batch, start_of, unframed
+from pdcontrol.automaton.kernel.state import CENSUS, PERIOD
 from pdcontrol.automaton.plays import Play
 from pdcontrol.automaton.starts import courses_from_symptoms, courses_from_the_field
 from pdcontrol.config.automaton import MAX_HISTORY, AutomatonBlock, AutomatonModel
@@ -23,14 +21,7 @@ class Runs:
     ledger: Records  # (runs, blocks)
     census: Integers  # (blocks, sums and sums of squares, months, CENSUS); of no months if it was not kept
     maps: tuple[Integers, ...] = ()  # by block: (chosen months, rows, vines), of the last run
-    diary: Records = field(default_factory=lambda: np.zeros((0, 0, 0), DIARY))  # (runs, blocks, periods), if asked
-
-
-class _Conditions(NamedTuple):
-    """What one run holds for one block."""
-
-    block: AutomatonBlock  # with this run's draws
-    pace: Floats | None  # by month, if its years differ
+    diary: Records = field(default_factory=lambda: np.zeros((0, 0, 0), PERIOD))  # (runs, blocks, periods), if asked
 
 
 def run_plays(
@@ -50,20 +41,14 @@ def run_plays(
     """
     if courses is None:
         courses = [_starting_courses(block, k, seed, runs) for k, block in enumerate(model.blocks)]
-    starts = [start_of(block, len(runs), each) for block, each in zip(model.blocks, courses, strict=True)]
-    runs_differ = any(block.draws or block.yearly_spread for block in model.blocks)
-    one_by_one = runs_differ or diary_months > 0
-    conditions = [_conditions(model, seed, run) for run in runs] if one_by_one else []
+    starts = [start_of(block, model.months, seed, runs, own) for block, own in zip(model.blocks, courses, strict=True)]
 
     results = []
     for play in plays:
-        batch = Batch(model, play, starts, runs, map_months)
-        if one_by_one:
-            diary = _run_one_by_one(batch, seed, conditions, diary_months)
-        else:
-            batch.run(seed)
-            diary = np.zeros((len(runs), len(starts), 0), DIARY)
-        ledger = np.array([plot.ledger for plot in batch.plots], dtype=LEDGER).T
+        batch = Batch(model, play, starts, runs, map_months, diary_months)
+        batch.run(seed)
+        ledger = np.stack([plot.ledger for plot in batch.plots], axis=1)
+        diary = np.stack([plot.periods for plot in batch.plots], axis=1)
         census = np.array([(plot.sums, plot.squares) for plot in batch.plots])
         maps = [unframed(block, plot.frames) for block, plot in zip(model.blocks, batch.plots, strict=True)]
         results.append(Runs(ledger, census, tuple(maps), diary))
@@ -79,47 +64,6 @@ def _starting_courses(block: AutomatonBlock, k: int, seed: int, runs: range) -> 
     if block.initial_symptomatic is not None:
         return courses_from_symptoms(block, seed, runs, k)
     return None
-
-
-def _conditions(model: AutomatonModel, seed: int, run: int) -> list[_Conditions]:
-    """Each block's draws and years in this run."""
-    conditions = []
-    for block in model.blocks:
-        drawn = block.at_draw(run)
-        pace = None
-        if block.draws or block.yearly_spread:
-            pace = monthly_pace(yearly_scores(seed, run, model.months), drawn.yearly_spread, model.months)
-        conditions.append(_Conditions(drawn, pace))
-    return conditions
-
-
-def _run_one_by_one(batch: Batch, seed: int, conditions: Sequence[Sequence[_Conditions]], diary_months: int) -> Records:
-    """Play runs that must each be set up, or read, by themselves. Returns their diaries."""
-    kept_months = len(batch.plots[0].schedule) if diary_months else 0
-    diary = np.zeros((len(conditions), len(batch.plots), kept_months), DIARY)
-    for row, by_block in enumerate(conditions):
-        for plot, (block, pace) in zip(batch.plots, by_block, strict=True):
-            if pace is not None:
-                set_rates(plot, block)
-                set_pace(plot, pace)
-        batch.run(seed, slice(row, row + 1))
-        for k, plot in enumerate(batch.plots):
-            diary[row, k] = plot.diary[:kept_months]
-    return _by_period(diary, diary_months) if diary_months else diary
-
-
-def _by_period(diary: Records, months_a_period: int) -> Records:
-    """Diaries, whose last axis is of months, with their months taken together."""
-    months = diary.shape[-1]
-    starts = np.arange(0, months, months_a_period)
-    ends = np.append(starts[1:], months) - 1
-    periods = np.zeros((*diary.shape[:-1], len(starts)), DIARY)
-    for name in (*BEARING_MONTHS, *WORK):
-        periods[name] = np.add.reduceat(diary[name], starts, axis=-1)
-    for name in HEAD_COUNTS:
-        periods[name] = diary[name][..., ends]
-    periods["symptomatic_at_start"] = diary["symptomatic_at_start"][..., starts]
-    return periods
 
 
 def shares_by_month(model: AutomatonModel, runs: Runs, k: int) -> dict[str, tuple[Floats, Floats]]:

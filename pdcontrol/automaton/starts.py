@@ -74,7 +74,9 @@ def _posterior_onsets(block: AutomatonBlock, seed: int) -> tuple[OnsetSampler, R
     age_classes = {"mature_age": block.mature_age - age_on_arrival, "old_age": block.old_age - age_on_arrival}
     sampler = OnsetSampler(block.model_copy(update=age_classes), from_drawing(block.field_map)[None], [months])
 
-    rates = rates_of(block.within_row_rate, block.across_row_rate, block.outside_rate, block.initial_infected)
+    lasting = 1 - block.winter_recovery  # the chain follows only the infections that no winter cures
+    hazards = (lasting * block.within_row_rate, lasting * block.across_row_rate, lasting * block.outside_rate)
+    rates = rates_of(*hazards, block.initial_infected)
     current = sampler.log_likelihoods(rates)
     random = np.random.default_rng([seed, 1])
     for sweep in range(_BURN_IN):
@@ -155,7 +157,7 @@ def _draw_start(block: AutomatonBlock, seed: int, run: int) -> Integers:
     share = min(block.initial_symptomatic / block.survey_detection, 1)
     if share == 0:
         return np.full((block.rows, block.vines_per_row, 3), NEVER, dtype=np.int16)
-    showing = max(1, round(share * block.vines))
+    showing = max(1, round(share * (block.vines - block.gaps)))
     longest = math.ceil(min(block.arrival_months or MAX_HISTORY, block.vine_age))
 
     # If the model's own first outbreak does not get so far in the time there was, a larger one did.
@@ -185,11 +187,16 @@ def _grow(
         "initial_symptomatic": None,
         "initial_infected": first_vines / block.vines,
         "seeding_month": 0,
+        "yearly_spread": 0.0,
+        "winter_recovery": 0.0,
+        "death_months": None,  # the vines that died are the block's gaps
         "vine_age": block.vine_age - months if first_age is None else first_age,
     }
-    earlier = block.model_copy(update=changes)
+    lasting = block.with_spread_scaled(1 - block.winter_recovery)  # month 0 comes after a winter's cures
+    earlier = lasting.model_copy(update=changes)
     model = AutomatonModel.model_construct(months=months, discount_factor=1.0, blocks=(earlier,))
-    batch = Batch(model, _IDLE, [start_of(earlier, 1)], range(run, run + 1))
+    runs = range(run, run + 1)
+    batch = Batch(model, _IDLE, [start_of(earlier, months, seed, runs)], runs)
     batch.run(seed)
     return np.asarray(unframed(block, batch.plots[0].vines))
 

@@ -6,11 +6,12 @@ linear in the prices, so the kernel keeps only quantities: discounted in the led
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers, Records
-from pdcontrol.automaton.distributions import MONTHS_A_YEAR
+from pdcontrol.automaton.distributions import MONTHS_A_YEAR, crop_by_age, first_crop_age
 from pdcontrol.automaton.estimates import Estimate, deviation
 from pdcontrol.automaton.kernel.state import BEARING_MONTHS
 from pdcontrol.config.automaton import PRICE_KEYS, AutomatonBlock, AutomatonModel
@@ -22,6 +23,7 @@ SPENDING = {
     "scouting": "scouted",
     "spraying": "sprayed",
     "block_replanting": "block_replants",
+    "bank_replanting": "banks",
 }
 """The kinds of spending on control, each with the quantity in the diary that it pays for."""
 
@@ -55,6 +57,7 @@ def unit_costs(block: AutomatonBlock) -> dict[str, float]:
         "scouted": block.scouting_cost,
         "sprayed": (block.spray_cost or 0) / 12,
         "block_replants": whole_block,
+        "banks": block.bank_cost or 0,
     }
 
 
@@ -72,7 +75,7 @@ def npv(model: AutomatonModel, ledger: Records) -> Floats:
     """Net present value in dollars, shaped (runs, blocks), at this model's prices."""
     columns = []
     for block, own in zip(model.blocks, ledger.T, strict=True):
-        earnings = _earnings(model, block, [own[name] for name in BEARING_MONTHS])
+        earnings = _earnings(model, block, [own[name] for name in BEARING_MONTHS], own["bearing_months"])
         columns.append(earnings - control_cost(block, own))
     return np.column_stack(columns)
 
@@ -84,10 +87,11 @@ def total_npv(model: AutomatonModel, ledger: Records) -> Floats:
 
 def disease_free_npv(model: AutomatonModel, block: AutomatonBlock) -> float:
     """What a block would be worth in dollars if no vine were ever infected."""
-    first_crop = max(block.bearing_age - block.vine_age, 0)
-    standing = block.vines - block.gaps
-    healthy_months = standing * discount_factors(model)[first_crop:].sum()
-    return float(_earnings(model, block, [healthy_months]))
+    ages = block.vine_age + np.arange(model.months + 1)
+    vine_months = (block.vines - block.gaps) * discount_factors(model)
+    crop_months = np.sum(vine_months * crop_by_age(block, ages))
+    bearing_months = np.sum(vine_months[ages >= first_crop_age(block)])
+    return float(_earnings(model, block, [crop_months], bearing_months))
 
 
 def control_cost(block: AutomatonBlock, ledger: Records) -> Floats:
@@ -96,11 +100,11 @@ def control_cost(block: AutomatonBlock, ledger: Records) -> Floats:
     return np.asarray(sum(costs))
 
 
-def _earnings(model: AutomatonModel, block: AutomatonBlock, bearing_months: Sequence[Floats]) -> Floats:
-    """Revenue less operating cost in discounted dollars, from discounted vine-months in the order of the revenues."""
-    revenue = sum(price * months for price, months in zip(monthly_revenues(block), bearing_months, strict=False))
+def _earnings(model: AutomatonModel, block: AutomatonBlock, crop_months: Sequence[Any], bearing_months: Any) -> Floats:
+    """Revenue less operating cost in discounted dollars, from discounted vine-months. Those of crop are by stage."""
+    revenue = sum(price * months for price, months in zip(monthly_revenues(block), crop_months, strict=False))
     if block.operating_cost_on == "bearing":
-        charged_months = sum(bearing_months)
+        charged_months = bearing_months
     else:
         charged_months = block.vines * discount_factors(model).sum()
     return np.asarray(revenue - block.operating_cost / 12 * charged_months)
@@ -119,7 +123,7 @@ def cash_flows(block: AutomatonBlock, diary: Records, months_in_period: Integers
     """Dollars of `revenue`, `operating` cost and each kind of SPENDING, shaped like one block's diary."""
     bearing = np.stack([diary[name] for name in BEARING_MONTHS], axis=-1)
     if block.operating_cost_on == "bearing":
-        charged_months = bearing.sum(axis=-1)
+        charged_months = diary["bearing_months"]
     else:
         charged_months = np.broadcast_to(block.vines * months_in_period, diary.shape)
     flows = {

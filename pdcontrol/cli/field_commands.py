@@ -164,7 +164,10 @@ def calibrate(
 
 _GrowersFile = Annotated[
     str,
-    Argument(metavar="FILE", help="A grower's file (`pdcontrol models my-vineyard` prints one), or a run.json."),
+    Argument(
+        metavar="FILE",
+        help="A grower's file (see `pdcontrol models my-vineyard`), a spreadsheet, or a run.json.",
+    ),
 ]
 _GrowersChanges = Annotated[
     list[str] | None,
@@ -185,5 +188,5 @@ def advise(
     as_json: options.Json = False,
     out: options.Out = None,
 ) -> None:
-    """Say whether to rogue, spray, replant or do nothing in one block."""
+    """Say what to do about the disease in a block, or in a farm with a budget."""
     run("advise", ("file", file), changes, as_json, out, runs=runs, seed=seed, jobs=jobs, scheduler=scheduler)

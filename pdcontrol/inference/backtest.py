@@ -6,9 +6,13 @@ A central interval from L to U that leaves out a share α, here 0.1, has for an 
 
 The baseline needs no map. It takes the last interval's hazard, and lets the next be lognormal around it.
 
+A forecast from maps is a linear pool: an even mixture of the fitted model's forecast and the baseline's. The model's
+years are independent, so it is slow to follow an epidemic that gathers pace, which the baseline does at once.
+
 References
 ----------
 Gneiting and Raftery (2007), Journal of the American Statistical Association 102(477), 359-378.
+Stone (1961), The opinion pool, Annals of Mathematical Statistics 32(4), 1339-1342.
 """
 
 import math
@@ -88,13 +92,13 @@ def interval_score(low: float, high: float, observed: float) -> float:
 def backtest_of(data: Records, k: int, check: Check, vines: int) -> Backtest:
     """Score a forecast of survey `k`. A curve's shares are of so many `vines`."""
     if isinstance(data, Survey):
-        counts = _counts_on_maps(data, k)
+        counts = _counts_on_maps(data, k, k)
         one_vine = 1.0
     else:
         counts = _counts_on_a_curve(data, k, vines)
         one_vine = 1 / vines
     last_interval, next_interval = np.diff(data.times[k - 2 : k + 1])
-    low, high = (one_vine * _baseline_band(counts, next_interval / last_interval)).tolist()
+    low, high = (one_vine * _baseline(counts, next_interval / last_interval, ndtri(np.array(BAND) / 100))).tolist()
 
     at_risk = one_vine * max(counts.healthy, 1)
     return Backtest(
@@ -114,24 +118,34 @@ def backtest_of(data: Records, k: int, check: Check, vines: int) -> Backtest:
     )
 
 
-def _baseline_band(counts: _Counts, relative_length: float) -> Floats:
-    """The diseased vines after an interval that is `relative_length` times as long as the last."""
+def pooled(survey: Survey, given: int, k: int, by_the_model: Floats, seed: int) -> Floats:
+    """Simulated counts of survey `k`, forecast from the first `given`, with every other one drawn from the baseline."""
+    times = survey.times
+    relative_length = (times[k] - times[given - 1]) / (times[given - 1] - times[given - 2])
+    scores = np.random.default_rng([seed, 9]).standard_normal(len(by_the_model) // 2)
+    mixture = by_the_model.copy()
+    mixture[1::2] = np.round(_baseline(_counts_on_maps(survey, given, k), relative_length, scores))
+    return mixture
+
+
+def _baseline(counts: _Counts, relative_length: float, scores: Floats) -> Floats:
+    """The diseased vines after a time that is `relative_length` times the last interval, at these normal scores."""
     # Half a vine keeps the hazard above zero and finite.
     healthy_after = max(counts.healthy_after, 0.5)
     healthy_before = max(counts.healthy_before, healthy_after + 0.5)
     hazard = math.log(healthy_before / healthy_after) * relative_length
-    hazards = hazard * np.exp(BASELINE_SPREAD * ndtri(np.array(BAND) / 100))
+    hazards = hazard * np.exp(BASELINE_SPREAD * scores)
     return np.asarray(counts.diseased - counts.healthy * np.expm1(-hazards))
 
 
-def _counts_on_maps(survey: Survey, k: int) -> _Counts:
-    """Vine by vine, so that roguing and unrecorded vines are not taken for a change in the disease."""
+def _counts_on_maps(survey: Survey, given: int, k: int) -> _Counts:
+    """For survey `k`, from the first `given`. Vine by vine, so that roguing is not taken for recovery."""
     records = records_of(survey.first(k + 1))
-    before, at_cut_off, forecast = records[:, k - 2 :].T
+    before, at_cut_off, forecast = records[:, [given - 2, given - 1, k]].T
     seen_twice = (before != NOT_SEEN) & (at_cut_off != NOT_SEEN)
 
     latest = records[:, 0]
-    for later in records[:, 1:k].T:
+    for later in records[:, 1:given].T:
         latest = np.where(later == NOT_SEEN, latest, later)
     latest = latest[forecast != NOT_SEEN]
     return _Counts(

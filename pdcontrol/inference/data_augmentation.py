@@ -28,10 +28,10 @@ from pdcontrol.errors import ComputationError
 from pdcontrol.inference.discretisation import has_replants, timeline_for, vines_of
 from pdcontrol.inference.kernel import state
 from pdcontrol.inference.kernel.adaptive_metropolis import Proposals, initial_proposals
-from pdcontrol.inference.kernel.gibbs import FREE, NEEDS_KERNEL, NEEDS_LIKELIHOOD, problem_for, run_sweeps
+from pdcontrol.inference.kernel.gibbs import FREE, NEEDS_EDGE, NEEDS_KERNEL, NEEDS_LIKELIHOOD, problem_for, run_sweeps
 from pdcontrol.inference.kernel.state import LatentTimes, Priors, Timeline, Vines
 from pdcontrol.inference.mcmc import CHAINS, Chain, Convergence, StoppingRule, Transition, run_chains
-from pdcontrol.inference.priors import priors_for
+from pdcontrol.inference.priors import LOGNORMAL_PRIORS, priors_for
 from pdcontrol.parallel.progress import announce
 from pdcontrol.parallel.workers import Workers
 from pdcontrol.surveys.survey import Survey
@@ -58,7 +58,7 @@ class Posterior:
     trace: Floats  # (draw, coordinate of a position)
     positions: Floats  # (snapshot, coordinate)
     histories: Integers  # (snapshot, the fields of LatentTimes, vine)
-    convergence: Convergence  # of all coordinates but INITIAL and CROWDING
+    convergence: Convergence  # of all coordinates but INITIAL and those that are never judged
     initial_r_hat: float
 
 
@@ -99,6 +99,9 @@ def sample_posterior(
     proposals, costs = _proposals_for(len(priors.low), len(survey.times))
     target = _AugmentedTarget(vines, timeline, priors, costs)
     chains = [_initial_chain(target, proposals, np.random.default_rng([seed, 3, k])) for k in range(CHAINS)]
+    if priors.side_log_odds > -math.inf:
+        for k, chain in enumerate(chains):  # each suspects another side
+            chain.position[state.FIRST_SIDE + k % state.SIDE_COUNT] = 1
     _compile(target, chains[0])
 
     rule = _stopping_rule(len(vines.place), roughly=roughly)
@@ -124,11 +127,14 @@ def sample_posterior(
 
 
 def _stopping_rule(vines: int, *, roughly: bool) -> StoppingRule:
-    """For a block of so many vines. CROWDING only places the early steps, and is no part of the answer."""
+    """For a block of so many vines. CROWDING and CONTAGION are no part of the answer.
+
+    A side's indicator may never move, and then has no R̂. Chains that disagree on an edge disagree on its rate.
+    """
     return StoppingRule(
         max_sweeps=min(_MAX_WORK / vines, _MAX_SWEEPS),
         long_sweeps=0 if roughly else _LONG_WORK / vines,
-        ignored=(state.CROWDING,),
+        ignored=(state.CROWDING, state.CONTAGION, *range(state.FIRST_SIDE, state.FIRST_LEVEL)),
         slow=(state.INITIAL,),
     )
 
@@ -177,6 +183,8 @@ def _initial_guess(vines: Vines, timeline: Timeline, coordinates: int) -> Floats
     position[[state.WITHIN, state.DISTANT]] = math.log(growth / 2)
     position[state.ACROSS] = math.log(growth / 4)
     position[state.OUTSIDE] = math.log(hazard / 4)
+    position[state.EDGE] = math.log(hazard)
+    position[state.DECAY] = math.log(LOGNORMAL_PRIORS["edge_decay"].median)
     position[state.INITIAL] = math.log((diseased_at_first + 1) / len(vines.end) / 4)
     position[state.EXPONENT] = math.log(2)
     position[[state.SPREAD, state.MISS_SPREAD]] = math.log(0.5)
@@ -193,16 +201,19 @@ def _proposals_for(coordinates: int, surveys: int) -> tuple[Proposals, Integers]
     rates = [state.WITHIN, state.ACROSS, state.OUTSIDE, state.DISTANT]
     levels = list(range(state.FIRST_LEVEL, state.FIRST_LEVEL + surveys - 1))
     misses = list(range(coordinates - surveys, coordinates))
+    free = [state.SPREAD, state.MISS, state.MISS_SPREAD, state.CONTAGION, *misses]
     joint = [*rates, state.INITIAL, state.WAIT, state.ARRIVAL, state.CROWDING, *levels]
 
-    all_rates = unit[rates].sum(axis=0)
+    all_rates = unit[[*rates, state.EDGE]].sum(axis=0)
     # Maps cannot tell a clock that runs faster from rates that are higher and waits that are shorter.
     faster_clock = unit[[state.WAIT, state.ARRIVAL, *levels]].sum(axis=0) - all_rates
+    more_contagion = unit[[state.CONTAGION, state.WITHIN, state.ACROSS, state.DISTANT]].sum(axis=0)
     more_misses = unit[[state.MISS, *misses]].sum(axis=0)
     by_cost = {
-        FREE: [*unit[[state.SPREAD, state.MISS, state.MISS_SPREAD, *misses]], faster_clock, more_misses],
-        NEEDS_LIKELIHOOD: [*unit[joint], all_rates + unit[state.WAIT]],
+        FREE: [*unit[free], faster_clock, more_misses],
+        NEEDS_LIKELIHOOD: [*unit[joint], all_rates + unit[state.WAIT], more_contagion],
         NEEDS_KERNEL: [unit[state.EXPONENT]],
+        NEEDS_EDGE: [unit[state.EDGE], unit[state.DECAY], unit[state.DECAY] - unit[state.EDGE]],
     }
     directions = np.vstack(list(by_cost.values()))
     costs = np.repeat(list(by_cost), [len(of_one_cost) for of_one_cost in by_cost.values()])

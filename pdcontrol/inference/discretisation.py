@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.distributions import jump_offsets, latency_by_age
+from pdcontrol.automaton.distributions import jump_offsets, latency_by_age, side_distances
 from pdcontrol.config.automaton import AutomatonBlock
 from pdcontrol.inference.kernel.state import (
     NO_VINE,
@@ -20,6 +20,7 @@ from pdcontrol.inference.kernel.state import (
     REPLANT,
     SEEN_DISEASED,
     SEEN_HEALTHY,
+    SIDE_COUNT,
     Timeline,
     Vines,
 )
@@ -192,6 +193,8 @@ def vines_of(survey: Survey, timeline: Timeline, reach: int) -> Vines:
     framed_rows = numbers.shape[1] + 2 * reach + 1
     first_vine, successor = _successions(place, framed_rows * stride)
     rows_away, places_away = jump_offsets(reach)
+    distances = np.zeros((SIDE_COUNT, len(records)), dtype=np.int32)
+    distances[:, vine] = side_distances(*numbers.shape[1:])[:, rows, places]
     return Vines(
         place=place,
         birth=birth.astype(np.int32),
@@ -204,6 +207,7 @@ def vines_of(survey: Survey, timeline: Timeline, reach: int) -> Vines:
         near_offsets=np.array([-1, 1, -stride, stride]),
         far_offsets=rows_away * stride + places_away,
         far_distances=np.hypot(rows_away, places_away),
+        side_distances=distances,
     )
 
 

@@ -1,7 +1,7 @@
 """Summaries of a posterior sample and of simulated surveys: medians, means and central 90% intervals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
@@ -138,6 +138,11 @@ def summarise(draws: Mapping[str, Floats], prior: Mapping[str, Floats], limits: 
             has_ceiling = False
         fits[key] = Fit(float(np.median(values)), low, high, *limits[key], _in_a_word(has_floor, has_ceiling))
     return fits
+
+
+def without_an_edge(fit: Fit) -> Fit:
+    """The estimate of `edge_rate` where no side has a source."""
+    return replace(fit, median=0.0, low=0.0, high=0.0, bounded="above")
 
 
 def _unbounded(key: str, values: Floats) -> Floats:

@@ -1,11 +1,13 @@
 """What a fit is asked, and what it gives, whether it is made to maps or to a curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pdcontrol.arrays import Floats
 from pdcontrol.config.automaton import AutomatonModel
+from pdcontrol.inference.map_checks import PatternCheck
 from pdcontrol.inference.mcmc import Convergence
+from pdcontrol.inference.routes import NO_SOURCE, EdgeSource
 from pdcontrol.parallel.workers import Workers
 from pdcontrol.surveys.curve import Curve
 from pdcontrol.surveys.survey import DISEASED, Survey
@@ -51,6 +53,12 @@ class FitOutput:
     next_survey: Floats  # a typical interval after the last fitted one
     convergence: Convergence  # NaN for a curve, which needs no chains
     notes: tuple[str, ...] = ()
+
+    # What only maps can show
+    source: EdgeSource = NO_SOURCE
+    edge_draws: dict[str, Floats] = field(default_factory=dict)  # those with just the sides of `source`
+    route_shares: dict[str, Floats] = field(default_factory=dict)  # by snapshot
+    patterns: tuple[PatternCheck, ...] = ()
 
 
 def observed_in(records: Records) -> list[float]:

@@ -5,29 +5,34 @@ there. Like is compared with like: a simulated survey looks at the vines that th
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, logit
 
-from pdcontrol.arrays import Floats, Integers
+from pdcontrol.arrays import Flags, Floats, Integers
 from pdcontrol.automaton.distributions import latency_by_age, undetectable_wait
 from pdcontrol.automaton.kernel.state import NEVER
 from pdcontrol.automaton.starts import packed_start
 from pdcontrol.config.automaton import AutomatonBlock
 from pdcontrol.config.automaton.model import DRAWN_KEYS
 from pdcontrol.errors import ComputationError
+from pdcontrol.inference.backtest import pooled
 from pdcontrol.inference.data_augmentation import Posterior, sample_posterior
 from pdcontrol.inference.discretisation import has_replants, occupants, timeline_for, vines_of
 from pdcontrol.inference.fitting import DRAWS_IN_A_MODEL, FitOutput, FitSettings
 from pdcontrol.inference.kernel import state
 from pdcontrol.inference.kernel.forward import set_clock, simulate_forward
 from pdcontrol.inference.kernel.state import FIRST_LEVEL, NO_VINE, NOT_SEEN, LatentTimes, Vines, blank_workspace
+from pdcontrol.inference.map_checks import pattern_checks
 from pdcontrol.inference.mcmc import LOOSE_R_HAT
-from pdcontrol.inference.priors import MAX_MISS_PROBABILITY, keys_at, typical_interval
-from pdcontrol.surveys.survey import Survey
+from pdcontrol.inference.priors import EDGE_KEYS, MAX_MISS_PROBABILITY, keys_at, typical_interval
+from pdcontrol.inference.routes import agree_with, route_shares, sides_at, source_of
+from pdcontrol.surveys.survey import DISEASED, HEALTHY, Survey
 
 _MIN_LATENCY = 0.01  # months
+_MAX_CHECKED_MAPS = 400
 
 
 def fit_maps(survey: Survey, settings: FitSettings) -> FitOutput:
@@ -42,26 +47,41 @@ def fit_maps(survey: Survey, settings: FitSettings) -> FitOutput:
         counts = recorded_counts(posterior, surveys, given, settings.runs, settings.seed)
         return dict(enumerate(counts.T, given))
 
+    def forecast(surveys: Survey) -> dict[int, Floats]:
+        by_the_model = simulated(surveys, fitted)
+        return {k: pooled(surveys, fitted, k, counts, settings.seed) for k, counts in by_the_model.items()}
+
     random = np.random.default_rng([settings.seed, 6])
-    snapshots = random.choice(len(posterior.positions), DRAWS_IN_A_MODEL, replace=False)
+    source = source_of(posterior.positions)
+    agreeing = np.flatnonzero(agree_with(source, posterior.positions))  # a model has one set of sides
+    snapshots = np.resize(random.permutation(agreeing), DRAWS_IN_A_MODEL)
     chosen = keys_at(posterior.positions[snapshots])
-    model_draws = {key: chosen[key] for key in DRAWN_KEYS}
+    model_draws = {key: chosen[key] for key in DRAWN_KEYS if source.sides or key not in EDGE_KEYS}
+
+    draws = keys_at(posterior.trace)
+    edge_draws = keys_at(posterior.trace[agree_with(source, posterior.trace)])
+    draws["edge_rate"] *= sides_at(posterior.trace).any(axis=1)
+    replayed_maps = last_maps(posterior, min(settings.runs, _MAX_CHECKED_MAPS), settings.seed)
 
     rows, vines_per_row = survey.maps.shape[1:]
     medians = np.median(posterior.trace, axis=0)
     one_more = with_next_survey(known, typical_interval(known.times))
     return FitOutput(
-        draws=keys_at(posterior.trace),
+        draws=draws,
         model_draws=model_draws | {"starts": _starts_of(posterior, snapshots, random)},
-        start={"rows": rows, "vines_per_row": vines_per_row, "field_map": _last_map(known)},
+        start={"rows": rows, "vines_per_row": vines_per_row, "field_map": _last_map(known), "edge_side": source.sides},
         levels=np.exp(medians[FIRST_LEVEL:-fitted]),
         detections=expit(-medians[-fitted:]),
         replayed=simulated(known, 1),
-        held_out=simulated(survey, fitted),
+        held_out=forecast(survey),
         backtests={k: _backtest(survey, k, settings) for k in settings.backtested},
-        next_survey=simulated(one_more, fitted)[fitted],
+        next_survey=forecast(one_more)[fitted],
         convergence=posterior.convergence,
         notes=_convergence_notes(posterior),
+        source=source,
+        edge_draws={key: edge_draws[key] for key in EDGE_KEYS},
+        route_shares=route_shares(posterior),
+        patterns=pattern_checks(known.maps[0], known.maps[-1], replayed_maps),
     )
 
 
@@ -86,14 +106,40 @@ def _backtest(survey: Survey, k: int, settings: FitSettings) -> Floats | None:
         if error.status != "unconverged":
             raise
         return None
-    return recorded_counts(posterior, survey.first(k + 1), k, settings.runs, settings.seed)[:, 0]
+    counts = recorded_counts(posterior, survey.first(k + 1), k, settings.runs, settings.seed)[:, 0]
+    return pooled(survey, k, k, counts, settings.seed)
 
 
 # Posterior predictive surveys.
 
 
 def recorded_counts(posterior: Posterior, survey: Survey, given: int, runs: int, seed: int) -> Floats:
-    """Shaped (run, each survey after the first `given`), at which the runs start.
+    """Shaped (run, each survey after the first `given`), at which the runs start."""
+    random = np.random.default_rng([seed, 4, given])
+    counts = [
+        random.binomial(showing.sum(axis=0), detections)
+        for showing, detections in _predictive_runs(posterior, survey, given, runs, random)
+    ]
+    return np.array(counts, dtype=float)
+
+
+def last_maps(posterior: Posterior, runs: int, seed: int) -> Iterator[Integers]:
+    """The last fitted survey, as it is recorded in runs that start at the first."""
+    real_map = posterior.survey.maps[-1]
+    is_recorded = (real_map == HEALTHY) | (real_map == DISEASED)
+    recorded_vines = occupants(posterior.survey)[-1][is_recorded]
+    random = np.random.default_rng([seed, 8])
+    for showing, detections in _predictive_runs(posterior, posterior.survey, 1, runs, random):
+        is_found = showing[recorded_vines, -1] & (random.random(len(recorded_vines)) < detections[-1])
+        picture = real_map.copy()
+        picture[is_recorded] = np.where(is_found, DISEASED, HEALTHY)
+        yield picture
+
+
+def _predictive_runs(
+    posterior: Posterior, survey: Survey, given: int, runs: int, random: np.random.Generator
+) -> Iterator[tuple[Flags, Floats]]:
+    """For each run: which vines each survey after the first `given` could find, and the share that it does find.
 
     `survey` begins with the surveys that were fitted, and may go on. The fitted intervals keep their fitted levels
     and detection, and the later ones draw their own.
@@ -106,18 +152,12 @@ def recorded_counts(posterior: Posterior, survey: Survey, given: int, runs: int,
     later_steps = timeline.survey_steps[given:]
     looked_at = vines.records[:, given:] != NOT_SEEN
 
-    random = np.random.default_rng([seed, 4, given])
-    snapshots = np.resize(random.permutation(len(posterior.positions)), runs)
-    counts = np.zeros((runs, len(later_steps)))
-    for run, snapshot in enumerate(snapshots):
+    for snapshot in np.resize(random.permutation(len(posterior.positions)), runs):
         position = _with_later_surveys(posterior.positions[snapshot], fitted, len(survey.labels), random)
         latent = _censored(posterior.histories[snapshot], posterior.vines, vines, first_step)
         simulate_forward(vines, timeline, work, position, latent, first_step, int(random.integers(2**32)))
-
         showing = (latent.showing[:, None] < later_steps) & looked_at
-        detections = expit(-position[-len(later_steps) :])
-        counts[run] = random.binomial(showing.sum(axis=0), detections)
-    return counts
+        yield showing, expit(-position[-len(later_steps) :])
 
 
 def with_next_survey(survey: Survey, months_later: float) -> Survey:

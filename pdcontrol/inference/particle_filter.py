@@ -17,6 +17,7 @@ Gordon, Salmond and Smith (1993), IEE Proceedings F 140(2), 107-113.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -31,7 +32,15 @@ from pdcontrol.config.automaton.model import DRAWN_KEYS
 from pdcontrol.errors import ComputationError
 from pdcontrol.inference.fitting import DRAWS_IN_A_MODEL, FitOutput, FitSettings
 from pdcontrol.inference.mcmc import Convergence
-from pdcontrol.inference.priors import LOGNORMAL_PRIORS, RATES, limits_for, prior_draws, priors_for, typical_interval
+from pdcontrol.inference.priors import (
+    EDGE_KEYS,
+    LOGNORMAL_PRIORS,
+    RATES,
+    limits_for,
+    prior_draws,
+    priors_for,
+    typical_interval,
+)
 from pdcontrol.surveys.curve import Curve
 
 EPIDEMICS = 2000
@@ -127,7 +136,7 @@ def fit_curve(curve: Curve, settings: FitSettings) -> FitOutput:
     draws["arrival_months"] = kept.clock[:, 0]
     return FitOutput(
         draws=draws,
-        model_draws={key: draws[key][:DRAWS_IN_A_MODEL] for key in DRAWN_KEYS},
+        model_draws={key: draws[key][:DRAWS_IN_A_MODEL] for key in DRAWN_KEYS if key in draws},
         start={"initial_symptomatic": curve.incidence[fitted - 1]},
         levels=np.median(np.diff(kept.clock) / np.diff(times), axis=0),
         detections=np.zeros(0),
@@ -198,9 +207,10 @@ def _simulate_epidemics(
 ) -> Epidemics:
     """For surveys fitted at these `times`, and followed for `span` months after the first."""
     block = settings.model.blocks[0]
-    priors = priors_for(block, times)
+    priors = priors_for(block, times, of_maps=False)
     keys = prior_draws(priors, EPIDEMICS, random)
-    del keys["survey_detection"]  # a curve cannot tell a missed vine from a healthy one
+    for key in ("survey_detection", *EDGE_KEYS):  # a curve can tell neither a missed vine nor an edge
+        del keys[key]
     time_scales = priors.typical_wait * keys["wait_factor"] + priors.typical_interval
 
     lengths = _TICKS_IN_A_SCALE * (_MAX_PAST + _MAX_MEAN_LEVEL * span / time_scales)
@@ -223,10 +233,11 @@ def _in_ticks(model: AutomatonModel, drawn: dict[str, float], tick: float, ticks
     """The model at one draw, from the disease's arrival, with ticks of `tick` months in place of months."""
     block = model.blocks[0]
     latency = float(latency_by_age(block.model_copy(update={"wait_factor": 1.0}), np.array(block.vine_age)))
-    changes = drawn | {key: drawn[key] * tick for key in RATES}
+    changes: dict[str, Any] = drawn | {key: drawn[key] * tick for key in RATES}
     changes |= dict.fromkeys(("latency_young", "latency_mature", "latency_old"), latency)
     changes["wait_factor"] = drawn["wait_factor"] / tick
-    steady = block.model_copy(update=changes | {"yearly_spread": 0.0, "seeding_month": 0, "arrival_months": None})
+    changes |= {"yearly_spread": 0.0, "seeding_month": 0, "arrival_months": None, "death_months": None}
+    steady = block.model_copy(update=changes)
     return model.model_copy(update={"months": ticks, "blocks": (steady,)})
 
 

@@ -21,6 +21,7 @@ MAX_CELLS = 250_000
 MAX_SURVEYS = 60
 MAX_YEARS = 60
 
+_MIN_ROWS_OF_A_TRACK = 3
 _MARKS = ".#?x"  # for each of the four, in a map drawn as text
 
 
@@ -221,3 +222,16 @@ def _parts_agree(survey: Survey) -> bool:
 def _all_inside(places: Sequence[Sequence[int]], shape: Sequence[int]) -> bool:
     """Whether every place is an index into an array of this shape."""
     return all(0 <= index < size for place in places for index, size in zip(place, shape, strict=True))
+
+
+def gaps_among(is_empty: Flags) -> Flags:
+    """Those of a map's empty places in which a vine could be planted.
+
+    A gap has a vine on each side of it somewhere in its row. Any other empty place lies outside the block, and one that
+    is empty in all of several rows is a track.
+    """
+    has_vine = ~is_empty
+    has_vine_before = np.logical_or.accumulate(has_vine, axis=1)
+    has_vine_after = np.logical_or.accumulate(has_vine[:, ::-1], axis=1)[:, ::-1]
+    is_track = is_empty.all(axis=0) & (len(is_empty) >= _MIN_ROWS_OF_A_TRACK)
+    return np.asarray(is_empty & has_vine_before & has_vine_after & ~is_track)

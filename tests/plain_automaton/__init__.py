@@ -17,6 +17,7 @@ def run(model, play, seed, number, courses=None):
     for k, strategy in enumerate(play.strategies):
         key = mixed(int(seed_key(seed)), 2 * number + k)
         blocks.append(Block(with_draw(model.blocks[k], number), strategy, play, key))
+        blocks[k].border_depth = model.blocks[k].edge_decay  # the grower does not know the draw
         if courses is not None and courses[k] is not None:
             disease.take_over(blocks[k], courses[k])
     scores = yearly_scores(seed, number, model.months)
@@ -31,9 +32,9 @@ def run(model, play, seed, number, courses=None):
             disease.spread(block, pressure, grower.spraying(block, t), t)
             cash = grower.control(block, t) | grower.harvest(block, t)
             block.cash.append(cash)
-            costs = sum(dollars for kind, dollars in cash.items() if kind != "revenue")
-            block.npv += (cash["revenue"] - costs) * model.discount_factor**t
             block.census.append(block.counts())
+    for block in blocks:
+        grower.sell(block, model.discount_factor)
     return blocks
 
 

@@ -5,7 +5,7 @@ import math
 
 from pdcontrol.automaton.kernel import random_numbers
 from pdcontrol.automaton.kernel.state import NEVER
-from plain_automaton.block import ED, EU, IH, IM, H
+from plain_automaton.block import ED, EU, IH, IM, REMOVED, H, Vine
 
 
 def take_over(block, courses):
@@ -14,6 +14,7 @@ def take_over(block, courses):
         infected, detectable, onset = courses[at].tolist()
         if infected != NEVER:
             vine.state = EU
+            vine.infected = infected
             vine.detectable = detectable
             set_onset(block, at, onset)
 
@@ -51,23 +52,32 @@ def infect(block, at, t):
     vine = block.vines[at]
     vine.state = EU
     vine.is_caught = False
+    vine.infected = t
     vine.undetectable_wait = triangular(block.keys, block.draw(at, random_numbers.UNDETECTABLE))
     if block.keys.timing == "fixed":
         vine.fixed_latency = latency(block, t - vine.planted)
 
 
 def set_onset(block, at, month):
-    """Fix when a vine enters Im, and then count off the months until it enters Ih."""
+    """Fix when a vine enters Im, and then count off the months until it enters Ih and dies."""
     keys = block.keys
     vine = block.vines[at]
     vine.onset = month
+    vine.severe = end_of_stage(keys, month, keys.moderate_months, block.threshold(at, random_numbers.MODERATE))
+    if keys.death_months is not None:
+        threshold = -math.log(block.draw(at, random_numbers.DEATH, second=True))
+        vine.death = end_of_stage(keys, max(vine.severe, 0), keys.death_months, threshold)
+
+
+def end_of_stage(keys, start, mean, threshold):
+    """The month in which a stage of this mean length ends."""
     if keys.timing == "fixed":
-        vine.severe = month + math.ceil(keys.moderate_months)
-        return
-    vine.severe = month + 1
-    monthly_hazard = 1 / keys.moderate_months if keys.moderate_months else math.inf
-    while (vine.severe - month) * monthly_hazard < block.threshold(at, random_numbers.MODERATE):
-        vine.severe += 1
+        return start + math.ceil(mean)
+    end = start + 1
+    monthly_hazard = 1 / mean if mean else math.inf
+    while (end - start) * monthly_hazard < threshold:
+        end += 1
+    return end
 
 
 def progress(block, at, t):
@@ -99,6 +109,12 @@ def advance(block, t):
             infect(block, at, t)
         if EU <= vine.state <= IH:
             progress(block, at, t)
+        if vine.state == IH and vine.death <= t:
+            vine.state = REMOVED
+            vine.is_gap = True
+        is_new = EU <= vine.state <= IH and vine.infected > t - 12
+        if t > 0 and t % 12 == 0 and is_new and block.draw(at, random_numbers.CURE, t, True) < keys.winter_recovery:
+            block.vines[at] = Vine(vine.planted, vine.generation, lag=vine.lag, cured=t)
 
 
 def pressure(block):
@@ -119,35 +135,46 @@ def pressure(block):
 def spread(block, other_pressure, spraying, t):
     """Step 2."""
     keys = block.keys
-    unsprayed = 1 - spraying * (keys.spray_efficacy or 0)
+    strategy = block.strategy
+    unsprayed = 1 - strategy.spray * spraying * (keys.spray_efficacy or 0)
+    edge_rate = keys.edge_rate * (1 - strategy.spray_border * spraying * (keys.spray_efficacy or 0))
+    if strategy.bank_month is not None and t >= strategy.bank_month:
+        edge_rate *= 1 - keys.bank_efficacy
     for (row, place), vine in block.vines.items():
         if vine.state != H:
             continue
         along = block.is_in((row, place - 1), IM, IH) + block.is_in((row, place + 1), IM, IH)
         across = block.is_in((row - 1, place), IM, IH) + block.is_in((row + 1, place), IM, IH)
         nearby = keys.within_row_rate * along + keys.across_row_rate * across + keys.outside_rate
+        nearby += sum(edge_rate * math.exp(-far / keys.edge_decay) for far in block.edge_distances((row, place)))
         vine.near_hazard += block.level * unsprayed * nearby
         vine.far_hazard += block.level * unsprayed * (row + 1) ** -keys.dispersal_exponent * other_pressure
-        vine.is_caught |= vine.near_hazard >= block.threshold((row, place), random_numbers.RESISTANCE)
-        vine.is_caught |= vine.far_hazard > block.threshold((row, place), random_numbers.DISTANT)
+        near = block.resistance((row, place), random_numbers.RESISTANCE, random_numbers.NEW_RESISTANCE)
+        far = block.resistance((row, place), random_numbers.DISTANT, random_numbers.NEW_DISTANT)
+        vine.is_caught |= vine.near_hazard >= near or vine.far_hazard > far
     if keys.distant_rate > 0:
         jump(block, unsprayed, t)
 
 
 def jump(block, unsprayed, t):
-    """Jumps start as a Poisson process along the rows laid end to end."""
+    """Each infective vine's jumps are a Poisson process, which pauses while no vine is healthy."""
     keys = block.keys
-    position = 0.0
-    for number in itertools.count(3, 3):
-        gap, survival, landing = (block.uniform(number + k, t, random_numbers.JUMP) for k in range(3))
-        position -= math.log(gap) / (keys.distant_rate * block.level)
-        if position >= keys.vines:
-            return
-        row, place = divmod(int(position), keys.vines_per_row)
-        if block.is_in((row, place), IM, IH) and survival < unsprayed:
-            rows, places = jump_offset(keys, landing)
-            if block.is_in((row + rows, place + places), H):
+    start = block.clock
+    block.clock += block.level
+    has_targets = any(vine.state == H for vine in block.vines.values())
+    for (row, place), vine in block.vines.items():
+        if vine.state not in (IM, IH):
+            continue
+        chances = block.stream((row, place), random_numbers.JUMP, t)
+        first_wait = -math.log(next(chances)) / keys.distant_rate
+        if vine.next_jump is None or (has_targets and vine.next_jump < start):
+            vine.next_jump = start + first_wait
+        while has_targets and vine.next_jump <= block.clock:
+            survives = next(chances) < unsprayed
+            rows, places = jump_offset(keys, next(chances))
+            if survives and block.is_in((row + rows, place + places), H):
                 block.vines[row + rows, place + places].is_caught = True
+            vine.next_jump -= math.log(next(chances)) / keys.distant_rate
 
 
 def jump_offset(keys, chance):

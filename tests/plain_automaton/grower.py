@@ -18,7 +18,7 @@ def is_active(strategy, t):
 
 def spraying(block, t):
     """How much is sprayed, from 0 to 1."""
-    if block.strategy.spray and is_active(block.strategy, t):
+    if (block.strategy.spray or block.strategy.spray_border) and is_active(block.strategy, t):
         return share_in(block.play.spray_share, t)
     return 0
 
@@ -54,25 +54,30 @@ def is_rogued(block, at, t):
     return not vine.is_spared
 
 
-def rings(block, centres, along, across):
-    """The vines without symptoms within these reaches of any centre."""
+def look_healthy(block, doomed):
+    """The vines without symptoms, and if the keys say so any others that are not `doomed` to be pulled."""
+    missed = set(block.standing()) - doomed if block.keys.reach_missed else set()
+    return missed | {at for at in block.vines if block.is_in(at, H, EU, ED)}
+
+
+def rings(centres, along, across):
+    """The places within these reaches of any centre."""
     steps = [(0, k) for k in range(-along, along + 1) if k]
     steps += [(k, 0) for k in range(-across, across + 1) if k]
-    places = {(row + rows, place + places) for row, place in centres for rows, places in steps}
-    return {at for at in places if block.is_in(at, H, EU, ED)}
+    return {(row + rows, place + places) for row, place in centres for rows, places in steps}
 
 
 def positives(block, tested, t):
     """Those of the tested vines that are positive and may be replaced."""
     found = set()
     for at in tested:
-        chance = block.keys.test_sensitivity if block.is_in(at, ED) else 1 - block.keys.test_specificity
+        chance = block.keys.test_sensitivity if block.is_in(at, ED, IM, IH) else 1 - block.keys.test_specificity
         if block.draw(at, random_numbers.TEST, t) < chance and not is_protected(block, at, t):
             found.add(at)
     return found
 
 
-def vines_to_test(block, rogued, t):
+def vines_to_test(block, rogued, testable, t):
     """Around the vines rogued now or earlier, on along the row, or the whole block."""
     strategy = block.strategy
     test_share = share_in(block.play.test_share, t)
@@ -81,19 +86,19 @@ def vines_to_test(block, rogued, t):
         due_now = {at for at, month in block.reminders.items() if month == t}
         block.reminders |= dict.fromkeys(centres, t + strategy.test_delay)
         centres = due_now
-    tested = rings(block, centres, strategy.test_along, strategy.test_across)
-    while strategy.follow and (more := rings(block, positives(block, tested, t), 1, 0) - tested):
+    tested = testable & rings(centres, strategy.test_along, strategy.test_across)
+    while strategy.follow and (more := testable & rings(positives(block, tested, t), 1, 0) - tested):
         tested |= more
 
     first = strategy.block_test_month
     if first is not None and t in range(first, t + 1, strategy.block_test_every or 10**9):
-        return {at for at in block.vines if block.is_in(at, H, EU, ED)}
+        return testable
     return tested
 
 
-def plant(block, at, t):
+def plant(block, at, t, is_single=True):
     """A new vine, which may come infected."""
-    block.vines[at] = Vine(t, block.vines[at].generation + 1)
+    block.vines[at] = Vine(t, block.vines[at].generation + 1, lag=is_single * block.keys.single_replant_lag)
     block.vines[at].is_caught = block.draw(at, random_numbers.STOCK) < block.keys.infected_stock
 
 
@@ -103,15 +108,19 @@ def pull(block, at, is_fallow):
     vine.state = REMOVED
     vine.is_caught = False
     vine.is_fallow = is_fallow
+    vine.is_gap = False
 
 
 def replace_single_vines(block, t):
     """Returns the numbers of vines replaced and tested."""
     strategy = block.strategy
     rogued = {at for at in block.vines if is_rogued(block, at, t)}
-    tested = vines_to_test(block, rogued, t)
-    beside = rings(block, rogued, strategy.replace_along, strategy.replace_across)
-    replaced = rogued | positives(block, tested, t) | {at for at in beside if not is_protected(block, at, t)}
+    beside = look_healthy(block, rogued) & rings(rogued, strategy.replace_along, strategy.replace_across)
+    doomed = rogued | {at for at in beside if not is_protected(block, at, t)}
+    tested = vines_to_test(block, rogued, look_healthy(block, doomed), t)
+    replaced = doomed | positives(block, tested, t)
+    if strategy.fill_gaps and is_round(block, t):
+        replaced |= set(block.gaps())
     for at in replaced:
         plant(block, at, t)
     block.replants += len(replaced)
@@ -123,7 +132,7 @@ def control(block, t):
     """Step 3. Returns the month's spending by kind."""
     keys = block.keys
     strategy = block.strategy
-    spent = dict.fromkeys(("removal", "scouting", "block_replanting", "replanting", "testing"), 0.0)
+    spent = dict.fromkeys(("removal", "scouting", "block_replanting", "bank_replanting", "replanting", "testing"), 0.0)
     if t == keys.firebreak_month:
         for at in block.vines:
             if at[0] < strategy.firebreak_rows:
@@ -138,13 +147,20 @@ def control(block, t):
         seen = keys.detection_probability * sum(block.is_in(at, IM, IH) for at in standing)
         replants_block |= strategy.replant_threshold is not None and seen >= strategy.replant_threshold * len(standing)
 
-    if replants_block and standing:
+    places = standing + block.gaps()
+    if replants_block and places:
         cost = keys.replant_cost if keys.block_replant_cost is None else keys.block_replant_cost
-        spent["block_replanting"] = cost * len(standing)
-        for at in standing:
+        spent["block_replanting"] = cost * len(places)
+        for at in places:
             pull(block, at, is_fallow=True)
         block.reminders.clear()
         block.planting_month = t + keys.fallow_months
+    elif t == strategy.renew_month:
+        for at in places:
+            plant(block, at, t)
+        block.reminders.clear()
+        block.replants += len(places)
+        spent["replanting"] = keys.replant_cost * len(places)
     elif is_active(strategy, t):
         replaced, tested = replace_single_vines(block, t)
         spent["replanting"] = keys.replant_cost * replaced
@@ -153,8 +169,13 @@ def control(block, t):
     if t == block.planting_month:
         for at, vine in block.vines.items():
             if vine.is_fallow:
-                plant(block, at, t)
+                plant(block, at, t, is_single=False)
+    if t == strategy.bank_month:
+        spent["bank_replanting"] = keys.bank_cost * sum(block.edge_distances(at).count(0) for at in block.vines)
     spent["spraying"] = spraying(block, t) * (keys.spray_cost or 0) / 12 * len(block.standing())
+    if strategy.spray_border:
+        in_border = [at for at in block.vines if min(block.edge_distances(at)) < block.border_depth]
+        spent["spraying"] *= len(in_border) / len(block.vines)
     return spent
 
 
@@ -162,10 +183,32 @@ def harvest(block, t):
     """Step 4. Returns the month's revenue and operating cost."""
     keys = block.keys
     losses = (0, keys.yield_loss_exposed, keys.yield_loss_exposed, keys.yield_loss_moderate, keys.yield_loss_high)
-    bearing = [block.vines[at] for at in block.standing() if t - block.vines[at].planted >= keys.bearing_age]
     revenue = 0.0
-    for vine in bearing:
-        price = keys.price if vine.state == H else keys.price * (1 - keys.price_penalty)
-        revenue += price * keys.yield_per_vine / 12 * (1 - losses[vine.state])
-    charged = len(bearing) if keys.operating_cost_on == "bearing" else len(block.vines)
+    bearing = 0
+    for at in block.standing():
+        vine = block.vines[at]
+        age = t - vine.planted - vine.lag
+        if keys.yield_by_age is None:
+            crops = [1] if age >= keys.bearing_age else []
+        else:
+            crops = keys.yield_by_age[: max(age // 12 + 1, 0)]  # of its life so far
+        if any(crops):
+            bearing += 1
+            price = keys.price if vine.state == H else keys.price * (1 - keys.price_penalty)
+            revenue += price * crops[-1] * keys.yield_per_vine / 12 * (1 - losses[vine.state])
+    charged = bearing if keys.operating_cost_on == "bearing" else len(block.vines)
     return {"revenue": revenue, "operating": keys.operating_cost / 12 * charged}
+
+
+def sell(block, discount_factor):
+    """Let the buyer judge each year's crop, and add up the cash."""
+    keys = block.keys
+    for start in range(0, len(block.cash), 12):
+        year = block.cash[start : start + 12]
+        counts = block.census[start + len(year) - 1]
+        if keys.rejected_above is not None and counts[IM] + counts[IH] > keys.rejected_above * sum(counts[:REMOVED]):
+            for cash in year:
+                cash["revenue"] *= 1 - keys.rejected_penalty
+    for t, cash in enumerate(block.cash):
+        costs = sum(dollars for kind, dollars in cash.items() if kind != "revenue")
+        block.npv += (cash["revenue"] - costs) * discount_factor**t

@@ -11,11 +11,15 @@ from pdcontrol.analyses.advice.result import AdviseResult
 from pdcontrol.analyses.advice.wording import KIND_WORDS
 from pdcontrol.analyses.advice.work_map import work_maps
 from pdcontrol.report.result import Drawing
-from pdcontrol.report.style import BLUE, GREEN, GREY, ORANGE, legend, panels
+from pdcontrol.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, PINK, SKY, legend, panels
 
 _PENS: dict[str, dict[str, Any]] = {
     "nothing": {"color": GREY, "linestyle": ":"},
     "spray": {"color": GREEN, "linestyle": "-."},
+    "border": {"color": GREEN, "linestyle": (0, (1, 1))},
+    "fill": {"color": BLACK, "linestyle": (0, (4, 1, 1, 1, 1, 1))},
+    "bank": {"color": SKY, "linestyle": (0, (6, 1))},
+    "renew": {"color": PINK, "linestyle": (0, (2, 1))},
     "rogue": {"color": BLUE, "linestyle": "-"},
     "replant": {"color": ORANGE, "linestyle": "--"},
 }
@@ -26,7 +30,7 @@ def drawings(result: AdviseResult) -> dict[str, Drawing]:
     caption = "Cash by year, and what each option has gained so far. The band holds nine runs in ten."
     by_name = {"cash": Drawing(caption, partial(_cash_figure, result))}
     if result.workings.work is not None:
-        by_name |= work_maps(result.workings.work)
+        by_name |= work_maps(result.workings.work, result.workings.vineyard.file.name)
     return by_name
 
 

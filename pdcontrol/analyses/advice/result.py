@@ -8,6 +8,7 @@ from pdcontrol.analyses.advice.work_list import WorkList
 from pdcontrol.arrays import Floats
 from pdcontrol.automaton.decisions.accounts import Gain
 from pdcontrol.automaton.decisions.sensitivity import Sensitivity
+from pdcontrol.automaton.estimates import Estimate
 from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.config.vineyard import Vineyard
 from pdcontrol.report.result import Result, Workings
@@ -20,9 +21,17 @@ class Course:
     Attributes
     ----------
     action : str
-        What happens to the vines: ``"nothing"``, ``"rogue"``, or ``"replant"`` for the whole block.
+        What happens this season to the vines that stand: ``"nothing"``, ``"rogue"`` for replacing them singly, or
+        ``"replant"`` for the whole block.
     spray : bool
-        Whether the vector is sprayed. Spraying alone has the action ``"nothing"``.
+        Whether the vector is sprayed, on the border or everywhere. Spraying alone has the action ``"nothing"``.
+    fill_gaps : bool
+        Whether dead and missing vines are replanted. That alone has the action ``"nothing"`` too.
+    kind : str
+        The most drastic thing that it does: ``"nothing"``, ``"border"``, ``"spray"``, ``"fill"``, ``"bank"``,
+        ``"rogue"``, ``"renew"`` for replacing every vine singly, or ``"replant"``.
+    waits : bool
+        Whether a budget puts it off for a year. This season's `action` is then ``"nothing"``.
     strategy : str
         Its name for `simulate`.
     in_words : tuple of str
@@ -32,13 +41,16 @@ class Course:
     first_year_cost, first_year_cost_se : float
         What is spent in the first twelve months, without the crop that is given up, and its standard error.
     first_year_replants, first_year_replants_se : float
-        The vines that are pulled in those months.
+        The vines that are replanted in those months.
     payback_year : int or None
         The year from whose end the discounted gain so far stays above 0. None if that never comes.
     """
 
     action: str
     spray: bool
+    fill_gaps: bool
+    kind: str
+    waits: bool
     strategy: str
     in_words: tuple[str, ...]
     gain: Gain
@@ -47,11 +59,6 @@ class Course:
     first_year_replants: float
     first_year_replants_se: float
     payback_year: int | None
-
-    @property
-    def kind(self) -> str:
-        """`action`, or "spray" for spraying alone."""
-        return "spray" if self.spray and self.action == "nothing" else self.action
 
 
 @dataclass(frozen=True)
@@ -70,20 +77,25 @@ class AdviseWorkings(Workings):
     model: AutomatonModel
     options: AdviseOptions
     vineyard: Vineyard
-    gains_so_far: Mapping[str, Floats]  # by kind, shaped (runs, years)
-    threshold_is_limit_of_roguing: bool
-    work: WorkList | None  # only from a map, and if the advice is to rogue
+    gains_so_far: Mapping[str, Floats]  # by kind, shaped (runs, years). That of `best` is the planned one's
+    threshold_is_the_laws: bool
+    work: WorkList | None  # only from a map, and if single vines are to be pulled or planted
+    unlimited: Course  # the advice if there were no budget
+    given_up: Estimate  # against that
+    budget: float | None  # of a block that is advised alone
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class AdviseResult(Result):
     """What to do about the disease in one block. Money is for the block, in `currency`.
 
-    Its tables are ``"cash"``, ``"options"`` and, from a survey when the advice is to rogue, ``"work-list"``.
+    Its tables are ``"cash"``, ``"options"`` and, from a survey when single vines are to be replaced, ``"work-list"``.
     Its figures are ``"cash"`` and, with a work list, ``"work-map"``.
 
     Attributes
     ----------
+    disease : str
+        The name of its model, such as ``"leafroll"``.
     vines : int
         The vines in the block.
     symptomatic_percent : float
@@ -91,16 +103,16 @@ class AdviseResult(Result):
     currency : str
         The file's label for its money.
     best : Course
-        The advice.
+        The advice, within any budget.
     options : mapping of str to Course
-        The best of each kind: ``"nothing"``, ``"spray"``, ``"rogue"`` and ``"replant"``. Roguing is left out if
-        every way of doing it would pull over three quarters of the block in the first year.
+        The best of each kind that suits the disease and keeps its law, begun this season. ``"nothing"`` is always
+        there, since every gain is measured against it.
     too_close_to_call : tuple of str
         The kinds whose value cannot be told from that of the advice.
     replant_threshold_percent, replant_threshold_se : float or None
         The vines with symptoms above which the advice is to replant, and its standard error. None if it never is.
     sensitive_to : tuple of Sensitivity
-        The two assumptions that would most readily change the advice.
+        The two or three assumptions that would most readily change the advice.
     years : tuple of mapping
         For each year under the advice: `spending`, `cash`, the discounted `gain_so_far` and `symptomatic_percent`,
         with `cash_doing_nothing` and `symptomatic_percent_doing_nothing`. Each has a standard error, ending in `_se`.
@@ -108,6 +120,7 @@ class AdviseResult(Result):
 
     command: ClassVar[str] = "advise"
     workings: AdviseWorkings
+    disease: str
     vines: int
     symptomatic_percent: float
     currency: str

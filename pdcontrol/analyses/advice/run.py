@@ -1,26 +1,20 @@
-"""The grower's question: rogue, spray, replant, or do nothing?"""
+"""The grower's question: what to do about the disease, and in which block first?"""
 
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from pdcontrol import defaults
-from pdcontrol.analyses.advice.result import AdviseOptions, AdviseResult, AdviseWorkings, Course
-from pdcontrol.analyses.advice.wording import steps_of
-from pdcontrol.analyses.advice.work_list import work_list
-from pdcontrol.automaton.decisions.accounts import Accounts, payback_year
-from pdcontrol.automaton.decisions.options import Evaluator, Option
-from pdcontrol.automaton.decisions.search import choose_option
-from pdcontrol.automaton.decisions.sensitivity import weakest_assumptions
-from pdcontrol.automaton.decisions.threshold import replant_threshold
-from pdcontrol.automaton.estimates import Estimate
+from pdcontrol.analyses.advice.farm.plan import farm_result
+from pdcontrol.analyses.advice.farm.result import FarmResult
+from pdcontrol.analyses.advice.result import AdviseOptions, AdviseResult
+from pdcontrol.analyses.advice.weighing import block_result, weigh
+from pdcontrol.automaton.decisions.budget import within_budget
+from pdcontrol.automaton.decisions.options import Evaluator
 from pdcontrol.automaton.experiments import check_sampling
-from pdcontrol.automaton.plays import parse_play
-from pdcontrol.config.vineyard import read_vineyard
+from pdcontrol.config.vineyard import read_farm
 from pdcontrol.config.vineyard.file import VineyardSource
 from pdcontrol.errors import InputWarning
-from pdcontrol.mappings import ReadOnly
-from pdcontrol.parallel.progress import announce
 from pdcontrol.parallel.workers import Workers
 
 
@@ -32,18 +26,20 @@ def advise(
     seed: int = defaults.SEED,
     jobs: int | None = None,
     scheduler: str | None = None,
-) -> AdviseResult:
-    """Say what to do about the disease in one block, what that costs, and what it gains.
+) -> AdviseResult | FarmResult:
+    """Say what to do about the disease in a block or a farm, what that costs, and what it gains.
 
-    The best way to rogue, to spray and to replant are each searched for, and then judged beside doing nothing on
-    fresh runs. Of options that are too close to call, the simplest is advised.
+    The best form of each option that suits the disease is searched for, and then judged beside doing nothing on fresh
+    runs. Of options that are too close to call, the simplest is advised. A budget decides which blocks wait a year.
 
     Parameters
     ----------
     file : str, path or mapping
-        A grower's file, a saved run of `advise`, or the file's keys. ``pdcontrol models my-vineyard`` prints one.
+        A grower's file, a spreadsheet of blocks, a saved run of `advise`, or the file's keys.
+        ``pdcontrol models my-vineyard`` and ``pdcontrol models my-farm`` print such files.
     changes : mapping, optional
-        New values, each with its unit, such as ``{"price": "1200 EUR/t"}``. ``"model.KEY"`` changes a model's key.
+        New values, each with its unit, such as ``{"price": "1200 EUR/t"}``. ``"model.KEY"`` changes a model's key,
+        and ``"blocks.NAME.KEY"`` one block of a farm.
     runs : int
         Fresh runs on which the options are judged, at least 2. Each has its own draw of the rates.
     seed : int
@@ -55,9 +51,9 @@ def advise(
 
     Returns
     -------
-    AdviseResult
+    AdviseResult or FarmResult
         The advice, its alternatives and its cash by year, for the block and in the file's currency. From a survey
-        or a fit it also has the work list.
+        or a fit it also has the work list. A file with `blocks` gives the farm's plan, and one such result for each.
 
     Raises
     ------
@@ -79,66 +75,25 @@ def advise(
     'rogue'
     """
     check_sampling(runs, seed, fewest=2)
-    workers = Workers(jobs, scheduler)
-    vineyard = read_vineyard(file, changes)
-    for doubt in vineyard.doubts:
-        warnings.warn(f"{vineyard.file.where}: {doubt}", InputWarning, stacklevel=2)
-    evaluator = Evaluator(seed, workers)
+    evaluator = Evaluator(seed, Workers(jobs, scheduler))
+    farm = read_farm(file, changes)
+    for vineyard in farm.blocks.values():
+        for doubt in vineyard.doubts:
+            warnings.warn(f"{vineyard.file.where}: {doubt}", InputWarning, stacklevel=2)
 
-    announce("Step 1 of 3: weighing the ways to rogue, spray and replant")
-    choice = choose_option(vineyard.model, evaluator, runs)
-    advised = choice.advised
+    may_wait = farm.listed or farm.budget is not None
+    weighings = {}
+    for number, (name, vineyard) in enumerate(farm.blocks.items(), 1):
+        heading = f"Block {number} of {len(farm.blocks)}, step" if farm.listed else "Step"
+        weighings[name] = weigh(vineyard, evaluator, runs, heading, may_wait=may_wait)
 
-    announce("Step 2 of 3: finding the share with symptoms above which to replant")
-    threshold = replant_threshold(vineyard, seed, workers, list(choice.trial.runs), runs)
+    planned = [each.choice.advised for each in weighings.values()]
+    if farm.budget is not None:
+        planned = within_budget([each.accounts for each in weighings.values()], planned, farm.budget)
+    plan = dict(zip(weighings, planned, strict=True))
 
-    announce("Step 3 of 3: testing the assumptions")
-    weakest = weakest_assumptions(choice.trial, advised, evaluator, vineyard.scale)
-
-    accounts = Accounts(choice.trial, vineyard.scale)
-    finalists = list(choice.trial.values())
-    work = None
-    if vineyard.survey is not None and advised.kind == "rogue":
-        strategy = parse_play(vineyard.model, advised.strategy).strategies[0]
-        work = work_list(vineyard.survey, strategy, vineyard.block)
-    workings = AdviseWorkings(
-        model=vineyard.model,
-        options=AdviseOptions(vineyard.file.to_document(), runs, seed),
-        vineyard=vineyard,
-        gains_so_far={option.kind: accounts.gain_so_far(option) for option in finalists},
-        threshold_is_limit_of_roguing=threshold.is_limit_of_roguing,
-        work=work,
-    )
-    return AdviseResult(
-        workings=workings,
-        vines=vineyard.vines,
-        symptomatic_percent=100 * vineyard.symptomatic,
-        currency=vineyard.currency,
-        best=_course(accounts, advised),
-        options=ReadOnly({option.kind: _course(accounts, option) for option in finalists}),
-        too_close_to_call=tuple(option.kind for option in choice.close_rivals),
-        replant_threshold_percent=threshold.percent,
-        replant_threshold_se=threshold.standard_error,
-        sensitive_to=weakest,
-        years=tuple(ReadOnly(row) for row in accounts.by_year(advised)),
-    )
-
-
-def _course(accounts: Accounts, option: Option) -> Course:
-    """All that is reported of an option."""
-    model = accounts.trial.model
-    strategy = parse_play(model, option.strategy).strategies[0]
-    cost = Estimate.of(accounts.spending(option)[:, 0])
-    pulled = Estimate.of(accounts.first_year_replants(option))
-    return Course(
-        action="nothing" if option.kind == "spray" else option.kind,
-        spray=option.spray,
-        strategy=strategy.name,
-        in_words=tuple(steps_of(strategy, model.blocks[0])),
-        gain=accounts.gain(option),
-        first_year_cost=cost.mean,
-        first_year_cost_se=cost.standard_error,
-        first_year_replants=pulled.mean,
-        first_year_replants_se=pulled.standard_error,
-        payback_year=payback_year(accounts.gain_so_far(option).mean(axis=0)),
-    )
+    options = AdviseOptions(farm.to_document(), runs, seed)
+    if not farm.listed:
+        (name,) = plan
+        return block_result(weighings[name], plan[name], options, farm.budget)
+    return farm_result(farm, weighings, plan, options)

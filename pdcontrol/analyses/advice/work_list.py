@@ -1,4 +1,4 @@
-"""This season's work under a rule: which vines to pull and to test, in the order in which a crew walks past them."""
+"""This season's work under a rule: which vines to pull, test and plant, in the order in which a crew walks."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from pdcontrol.arrays import Flags, Integers
 from pdcontrol.config.automaton import AutomatonBlock
 from pdcontrol.config.automaton.strategy import Strategy
 from pdcontrol.errors import counted
-from pdcontrol.surveys.survey import DISEASED, MISSING, UNRECORDED, Numbering, Survey
+from pdcontrol.surveys.survey import DISEASED, MISSING, UNRECORDED, Numbering, Survey, gaps_among
 
 
 class Task(NamedTuple):
@@ -19,7 +19,7 @@ class Task(NamedTuple):
     reason: str
 
 
-PULL_DISEASED, PULL_NEIGHBOUR, TEST_NEIGHBOUR, TEST_IN_BLOCK, LOOK_AGAIN = range(5)
+PULL_DISEASED, PULL_NEIGHBOUR, TEST_NEIGHBOUR, TEST_IN_BLOCK, LOOK_AGAIN, PLANT = range(6)
 """Positions in `TASKS`. Where two tasks fall on one vine, the earlier stands."""
 
 TASKS = (
@@ -28,6 +28,7 @@ TASKS = (
     Task("test", "near a diseased vine"),
     Task("test", "test of the whole block"),
     Task("look again", "diseased in an earlier survey"),
+    Task("plant", "dead or missing"),
 )
 """Everything that a list can ask for."""
 
@@ -57,6 +58,11 @@ class WorkList:
     def to_test(self) -> int:
         """The vines to test."""
         return int(np.isin(self.tasks, (TEST_NEIGHBOUR, TEST_IN_BLOCK)).sum())
+
+    @property
+    def to_plant(self) -> int:
+        """The gaps to fill."""
+        return int(np.sum(self.tasks == PLANT))
 
     def columns(self) -> dict[str, list[Any]]:
         """The table, with a line for each vine in walking order, and its coordinates if the survey gave any."""
@@ -108,6 +114,8 @@ def work_list(survey: Survey, strategy: Strategy, block: AutomatonBlock) -> Work
         _assign(tasks, TEST_IN_BLOCK, without_symptoms)
     if acts and strategy.target != "none":
         _assign(tasks, LOOK_AGAIN, diseased_before & without_symptoms)
+    if acts and strategy.fill_gaps:
+        _assign(tasks, PLANT, gaps_among(last_map == MISSING))
 
     notes = (*_notes_on_the_rule(strategy, tasks), *_notes_on_the_survey(survey, tasks))
     numbering = survey.numbering or Numbering.from_one(*last_map.shape)
@@ -193,6 +201,12 @@ def _notes_on_the_survey(survey: Survey, tasks: Integers) -> list[str]:
         notes.append(
             f"Look again at {counted(doubtful, 'vine')} that an earlier survey gave as diseased. Symptoms can hide for "
             "a year. Unless such a vine has been replaced, treat it as diseased."
+        )
+    is_beyond_the_rows = (survey.maps[-1] == MISSING) & (tasks != PLANT)
+    if np.any(tasks == PLANT) and is_beyond_the_rows.any():
+        notes.append(
+            f"Not on the list: {counted(int(is_beyond_the_rows.sum()), 'empty place')} at the ends of rows or along a "
+            "track, which may never have held a vine."
         )
     if unrecorded := int(np.sum(survey.maps[-1] == UNRECORDED)):
         notes.append(f"The last survey did not record {counted(unrecorded, 'vine')}, so the list may be short.")

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from pdcontrol.analyses.advice.work_list import (
     LOOK_AGAIN,
     NO_TASK,
+    PLANT,
     PULL_DISEASED,
     PULL_NEIGHBOUR,
     TASKS,
@@ -43,6 +44,7 @@ _MARKS: dict[int, dict[str, Any]] = {
     TEST_NEIGHBOUR: {"marker": "o", "markerfacecolor": "white", "markeredgewidth": 0.6},
     TEST_IN_BLOCK: {"marker": "D", "markerfacecolor": "white", "markeredgewidth": 0.3},
     LOOK_AGAIN: {"marker": "^", "markerfacecolor": "0.6", "markeredgewidth": 0.5},
+    PLANT: {"marker": "+", "markeredgewidth": 1.0},
 }
 _MARK_SIZE = 0.75  # of a cell
 _DOT_SIZE = 0.3  # of a mark
@@ -56,13 +58,15 @@ class _Panel(NamedTuple):
     places: range
 
 
-def work_maps(work: WorkList) -> dict[str, Drawing]:
+def work_maps(work: WorkList, block: str | None = None) -> dict[str, Drawing]:
     """The sheets of the map, by the names of their files. Parts of the block without work are left out."""
     sheets = _sheets(_panels_with_work(work))
     drawings = {}
     for number, sheet in enumerate(sheets, 1):
         name = "work-map" if number == 1 else f"work-map-{number}"
-        title = "Work map" if work.survey == UNDATED else f"Work map, from the survey of {work.survey}"
+        title = "Work map" if block is None else f"Work map of {block}"
+        if work.survey != UNDATED:
+            title += f", from the survey of {work.survey}"
         if len(sheets) > 1:
             title += f" (sheet {number} of {len(sheets)})"
         caption = f"{title}. Rows run across the page. A dot is a vine to leave, and a blank is a place without one."

@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator, PercentFormatter
 from pdcontrol.analyses.calibration.result import CalibrateResult
 from pdcontrol.analyses.calibration.wording import KEY_WORDS
 from pdcontrol.arrays import Floats
+from pdcontrol.inference.priors import EDGE_KEYS
 from pdcontrol.report.result import Drawing, model_text
 from pdcontrol.report.style import BLACK, BLUE, GREY, ORANGE, legend, panels, plain_log_axis, wrapped_panels
 from pdcontrol.surveys.curve import Curve
@@ -30,12 +31,16 @@ def drawings(result: CalibrateResult) -> Mapping[str, Drawing]:
         ),
         "posterior": Drawing(
             "What the data say of each quantity. Where it follows the prior, they say nothing.",
-            lambda: _posteriors(result.workings.draws, result.workings.prior),
+            lambda: _posteriors(_shown_draws(result), result.workings.prior),
         ),
     }
+    if any(check.first for check in result.patterns):
+        figures["patterns"] = Drawing(
+            "Where the new cases lie, beside where the fitted model puts them.", lambda: _patterns(result)
+        )
     if result.backtest:
         figures["backtest"] = Drawing(
-            "Each survey as it was forecast from those before it, by the fit and by a baseline that needs no map.",
+            "Each survey as it was forecast from those before it, by us and by a baseline that needs no map.",
             lambda: _backtests(result),
         )
     return figures
@@ -44,13 +49,38 @@ def drawings(result: CalibrateResult) -> Mapping[str, Drawing]:
 def write_extras(result: CalibrateResult, folder: Path) -> list[tuple[Path, str]]:
     """Write model.toml, which is no picture."""
     lines = ["# Fitted by pdcontrol calibrate. Put in your own prices and costs before you rely on it."]
-    for key, fit in result.estimates.items():
+    for key in _shown_draws(result):
+        fit = result.estimates[key]
         counted_from = " before the first survey" if key == "arrival_months" else ""
         lines.append(f"# {key}: 90% from {fit.low:.3g} to {fit.high:.3g}{counted_from}")
     lines.append("# Each run takes the keys that are listed under draws from there. To fix one, use --set.")
     text = "\n".join([*lines, model_text(result.model)])
     (folder / "model.toml").write_text(text, encoding="utf-8")
     return []
+
+
+def _shown_draws(result: CalibrateResult) -> dict[str, Floats]:
+    """The draws of each key. Those of an edge are left out unless one was found."""
+    draws = {key: values for key, values in result.workings.draws.items() if key not in EDGE_KEYS}
+    return draws | dict(result.workings.edge_draws) if result.source.sides else draws
+
+
+def _patterns(result: CalibrateResult) -> Figure:
+    """The share of the new cases in each strip of rows, and in each strip of places."""
+    figure, (all_axes,) = panels(1, 2, width=3.2, height=2.3)
+    names = {"rows": "Rows, counted from the first", "places": "Places, counted from the start of the row"}
+    for axes, (feature, name) in zip(all_axes, names.items(), strict=True):
+        strips = [check for check in result.patterns if check.feature == feature]
+        places = range(len(strips))
+        lows = [check.low for check in strips]
+        _draw_bands(axes, places, lows, [check.high for check in strips], BLUE, "fitted model, 90% band")
+        axes.plot(places, [check.observed for check in strips], "o", color=BLACK, markersize=4, label="found")
+        axes.set_xticks(places, [f"{check.first}–{check.last}" for check in strips])
+        axes.set(xlabel=name, ylabel="Share of the new cases", xlim=(-0.5, len(strips) - 0.5))
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    legend(figure, all_axes[:1])
+    return figure
 
 
 def _simulated_against_found(result: CalibrateResult) -> Figure:

@@ -10,12 +10,14 @@ from pdcontrol.errors import InputError, InputWarning
 from pdcontrol.inference.estimates import Fit
 from pdcontrol.inference.fitting import FitOutput
 
-_NO_START = {"field_map": None, "initial_symptomatic": None, "draws": None}
+_NO_START = {"field_map": None, "initial_symptomatic": None, "initial_missing": 0.0, "draws": None}
+# The fit finds its own edge. Its rates are those of lasting infections, so no winter is left to cure any.
+_LEFT_TO_THE_FIT = {"edge_side": None, "edge_rate": 0.0, "winter_recovery": 0.0}
 _MIN_ARRIVAL_MONTHS = 1.0  # that a model file takes
 
 
 def model_to_fit(base: AutomatonModel, method: str | None, vine_age: int) -> AutomatonModel:
-    """The user's model without any start of its own. `vine_age` is in months, at the last fitted survey."""
+    """The user's model without any start or edge of its own. `vine_age` is in months, at the last fitted survey."""
     if len(base.blocks) > 1:
         raise InputError("calibrate fits one block, and this model has two. Give a model of one.")
     if vine_age > MAX_VINE_AGE:
@@ -25,7 +27,7 @@ def model_to_fit(base: AutomatonModel, method: str | None, vine_age: int) -> Aut
     changes: dict[str, Any] = {"vine_age": vine_age}
     if method is not None:
         changes["survey_method"] = method
-    block = base.blocks[0].model_copy(update=_NO_START)
+    block = base.blocks[0].model_copy(update=_NO_START | _LEFT_TO_THE_FIT)
     return _changed(base.model_copy(update={"blocks": (block,)}), changes)
 
 

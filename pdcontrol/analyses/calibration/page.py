@@ -4,20 +4,31 @@ from statistics import fmean
 
 from pdcontrol.analyses.calibration.result import CalibrateResult
 from pdcontrol.analyses.calibration.tables import survey_rows
-from pdcontrol.analyses.calibration.wording import KEY_WORDS, amount, band, duration, figures_of
+from pdcontrol.analyses.calibration.wording import (
+    KEY_WORDS,
+    ROUTE_WORDS,
+    SIDE_WORDS,
+    amount,
+    band,
+    duration,
+    figures_of,
+)
 from pdcontrol.errors import counted
 from pdcontrol.inference.backtest import BASELINE_SPREAD, MISS_PENALTY
 from pdcontrol.inference.discretisation import typical_wait_of
 from pdcontrol.inference.fitting import observed_in
+from pdcontrol.inference.map_checks import PatternCheck
 from pdcontrol.inference.mcmc import CHAINS, STRICT_R_HAT
 from pdcontrol.inference.particle_filter import EPIDEMICS, SURVEY_NOISE
-from pdcontrol.inference.priors import RATES
+from pdcontrol.inference.priors import EDGE_KEYS, RATES, SIDE_PROBABILITY
 from pdcontrol.report.page import TEXT, Page, Table
 from pdcontrol.report.papers import ATALLAH_2015, caveats
 from pdcontrol.surveys.curve import Curve
+from pdcontrol.surveys.survey import Numbering, Survey
 
 _NUMBER = "g"  # the style of a column of numbers that are already text
 _PINNED = {"both": "both ends", "below": "lower end", "above": "upper end", "neither": "neither end"}
+_WORTH_A_WORD = 0.15  # the probability of an edge that is not reported as found
 _SHORTEST_MONTHLY_WAIT = 3  # months. The automaton rounds waits up to whole months, which distorts shorter ones
 _VEHTARI_2021 = (
     "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Rank-normalization, folding, and localization: an "
@@ -27,7 +38,8 @@ _VEHTARI_2021 = (
 
 def page(result: CalibrateResult) -> Page:
     """What the terminal and the report say."""
-    findings = [_answer(result), *_track_record(result), *_loose_rates(result), *_misfits(result)]
+    findings = [_answer(result), *_pattern_misfits(result), *_origins(result), *_track_record(result)]
+    findings += [*_loose_rates(result), *_misfits(result)]
     tables = [_surveys(result), *_backtests(result), _estimates(result), _intervals(result)]
     return Page(
         title="The spread of the disease, fitted to the surveys",
@@ -62,6 +74,59 @@ def _answer(result: CalibrateResult) -> str:
         f"(90% band {band(records, check.low, check.high)}), and the {amount(records, check.observed)} "
         f"then found lies {side} that band."
     )
+
+
+def _origins(result: CalibrateResult) -> list[str]:
+    """Whether there is an edge, and where the infections came from."""
+    source = result.source
+    if source.probability is None or not result.infections_from:
+        return []
+    likeliest = SIDE_WORDS[max(source.by_side, key=lambda side: source.by_side[side])]
+    if source.sides:
+        sides = " and ".join(SIDE_WORDS[side] for side in source.sides)
+        sureness = "over 99%" if source.probability > 0.99 else f"{source.probability:.0%}"
+        verdict = f"Infection comes in from {sides} (probability {sureness}). Look there for a source."
+    elif source.probability > _WORTH_A_WORD:
+        verdict = (
+            f"Infection may come in from {likeliest} (probability {source.probability:.0%}), but the fitted model "
+            "leaves that out."
+        )
+    else:
+        verdict = "No side of the block stands out as a source."
+
+    parts = []
+    for route, share in sorted(result.infections_from.items(), key=lambda item: -item[1]):
+        low, high = result.infections_from_band[route]
+        if round(share, 2) > 0:
+            parts.append(f"{share:.0%} {ROUTE_WORDS[route]} ({100 * low:.0f} to {high:.0%})")
+    return [f"{verdict} The infections so far came {', '.join(parts)}."]
+
+
+def _pattern_misfits(result: CalibrateResult) -> list[str]:
+    """What the fitted model cannot make of the last map."""
+    faults = [_fault(result, check) for check in result.patterns if check.misfit]
+    if not faults:
+        return []
+    return [
+        f"The fitted model cannot make the pattern on the map. {' '.join(faults)} Something that the model lacks is at "
+        "work, so do not rely on its rates, or on a forecast of more than one survey ahead."
+    ]
+
+
+def _fault(result: CalibrateResult, check: PatternCheck) -> str:
+    """One feature that does not fit, with rows and places under the file's own names."""
+    if check.first is None or check.last is None:
+        degree = "more" if check.observed > check.mean else "less"
+        return f"The cases cluster {degree} {check.feature} the rows than it allows."
+    records = result.workings.records
+    assert isinstance(records, Survey)
+    numbering = records.numbering or Numbering.from_one(*records.maps.shape[1:])
+    names = numbering.rows if check.feature == "rows" else numbering.vines
+    strip = f"{check.feature} {names[check.first - 1]} to {names[check.last - 1]}"
+    if check.first == check.last:
+        strip = f"{check.feature.removesuffix('s')} {names[check.first - 1]}"
+    expected = f"{100 * check.low:.0f} to {check.high:.0%}"
+    return f"Of the new cases, {check.observed:.0%} lie in {strip}, where it puts {expected}."
 
 
 def _track_record(result: CalibrateResult) -> list[str]:
@@ -141,7 +206,7 @@ def _backtests(result: CalibrateResult) -> list[Table]:
         ours = {"band": band(records, each.low, each.high), "held": each.held, "score": each.score}
         baseline_band = band(records, each.baseline_low, each.baseline_high)
         theirs = {"band": baseline_band, "held": each.baseline_held, "score": each.baseline_score}
-        rows.append(shared | ours | {"by": "fit"})
+        rows.append(shared | ours | {"by": "ours"})
         rows.append(shared | theirs | {"by": "baseline"})
     columns = {
         "survey": ("Survey", TEXT),
@@ -159,7 +224,8 @@ def _estimates(result: CalibrateResult) -> Table:
     """The fitted keys, with their plain names first."""
     rows = []
     for key, words in KEY_WORDS.items():
-        if fit := result.estimates.get(key):
+        fit = result.estimates.get(key)
+        if fit and (result.source.sides or key not in EDGE_KEYS):
             figures = 3 if key == "survey_detection" else 2
             row = {
                 "name": f"{words.name}, {words.unit} ({key})",
@@ -247,6 +313,10 @@ def _methods(result: CalibrateResult) -> str:
             f"each vine's unseen history was sampled by {CHAINS} independent Markov chains "
             f"(largest rank-normalised split R̂ {result.r_hat:.3f}; smallest effective sample size "
             f"{result.ess_bulk:,.0f} in the bulk and {result.ess_tail:,.0f} in the tails; Vehtari et al. 2021)."
+        )
+        sentences.append(
+            f"Each side of the block had a prior probability of {SIDE_PROBABILITY:g} of a source, whose hazard fell "
+            "exponentially with distance. Forecasts were an even mixture of the model's and of a baseline's."
         )
     options = result.workings.options
     sentences.append(f"Bands are the middle 90% of {options.runs:,} simulated surveys (seed {options.seed}).")

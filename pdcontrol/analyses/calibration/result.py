@@ -9,6 +9,8 @@ from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.inference.backtest import Backtest
 from pdcontrol.inference.estimates import Check, Fit, Outlook
 from pdcontrol.inference.fitting import Records
+from pdcontrol.inference.map_checks import PatternCheck
+from pdcontrol.inference.routes import EdgeSource
 from pdcontrol.report.result import Result, Workings
 
 
@@ -43,13 +45,14 @@ class CalibrateWorkings(Workings):
     fitted_surveys: int  # how many of the records, from the first
     draws: Mapping[str, Floats]  # of the posterior, by key
     prior: Mapping[str, Floats]  # the same, of the prior
+    edge_draws: Mapping[str, Floats]  # of the edge's keys, with just the sides that were found
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CalibrateResult(Result):
-    """Tables: estimates, fit, draws, backtest. Figures: fit, posterior, backtest. `save` also writes `model.toml`.
+    """Tables: estimates, fit, draws, patterns, backtest. Figures: fit, posterior, patterns, backtest.
 
-    There is a backtest table and figure only where there are three surveys or more.
+    Patterns take maps, and a backtest three surveys or more. `save` also writes `model.toml`.
 
     Attributes
     ----------
@@ -69,6 +72,15 @@ class CalibrateResult(Result):
         By fitted survey: the median pace of the epidemic since the survey before, where 1 is the average.
     detection : mapping of str to float
         By fitted survey: the median share that it found of the vines that it could have. Empty for a curve.
+    source : EdgeSource
+        Whether infection comes in from a side, and which. If it does not, ``estimates["edge_rate"]`` is 0.
+    infections_from : mapping of str to float
+        The shares of all infections so far that came from ``"neighbours"``, ``"jumps"``, ``"outside"`` and the
+        ``"edge"``: posterior means. Empty for a curve.
+    infections_from_band : mapping of str to tuple of float
+        The ends of each share's middle 90%.
+    patterns : tuple of PatternCheck
+        Where the new cases lie and how the cases cluster, beside the fitted model's own maps. Empty for a curve.
     r_hat : float
         How far the chains disagree on the worst parameter, where 1 is not at all: the rank-normalised, folded, split
         R̂. NaN for a curve. It leaves out ``initial_infected``, which gets a note if they disagree on it.
@@ -87,6 +99,10 @@ class CalibrateResult(Result):
     backtest: Mapping[str, Backtest]
     levels: Mapping[str, float]
     detection: Mapping[str, float]
+    source: EdgeSource
+    infections_from: Mapping[str, float]
+    infections_from_band: Mapping[str, tuple[float, ...]]
+    patterns: tuple[PatternCheck, ...]
     r_hat: float
     ess_bulk: float
     ess_tail: float

@@ -18,11 +18,11 @@ from pdcontrol.config.sources import Source
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.errors import InputError, check_range, nearest, shown
 from pdcontrol.inference.backtest import backtest_of
-from pdcontrol.inference.estimates import Check, Outlook, summarise
+from pdcontrol.inference.estimates import BAND, Check, Outlook, summarise, without_an_edge
 from pdcontrol.inference.fitting import FitOutput, FitSettings, Records, observed_in
 from pdcontrol.inference.map_fit import fit_maps
 from pdcontrol.inference.particle_filter import fit_curve
-from pdcontrol.inference.priors import limits_for, prior_draws, priors_for, typical_interval
+from pdcontrol.inference.priors import prior_draws, priors_for, typical_interval, widest_limits
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.parallel.workers import Workers
 from pdcontrol.surveys.curve import Curve
@@ -60,9 +60,10 @@ def calibrate(
 ) -> CalibrateResult | TrapFitResult:
     r"""Fit a model to field records: an automaton to surveys of the vines, or a stock model to trap counts.
 
-    From two or more surveys it finds the rates along the row, across rows, by longer jumps and from outside. It also
-    finds when the disease arrived, how long it takes to show, how much years differ, and how many diseased vines a
-    survey misses. It then forecasts the next survey, and backtests the forecasts.
+    From two or more surveys it finds the rates along the row, across rows, by longer jumps, from outside and from
+    any side that has a source. It also finds when the disease arrived, how long it takes to show, how much years
+    differ, and how many diseased vines a survey misses. It then checks the fit against the last map, forecasts the next
+    survey, and backtests the forecasts.
 
     Parameters
     ----------
@@ -215,8 +216,16 @@ def _result(
     block = settings.model.blocks[0]
     labels = records.labels
     times = records.times[: settings.fitted]
-    prior = prior_draws(priors_for(block, times), _PRIOR_DRAWS, np.random.default_rng([settings.seed, 7]))
-    estimates = summarise(output.draws, prior, limits_for(times))
+    of_maps = isinstance(records, Survey)
+    priors = priors_for(block, times, of_maps=of_maps)
+    prior = prior_draws(
+        priors, _PRIOR_DRAWS, np.random.default_rng([settings.seed, 7]), has_edge=bool(output.source.sides)
+    )
+    estimates = summarise(output.draws | output.edge_draws, prior, widest_limits(times, of_maps=of_maps))
+    if "edge_rate" in estimates and output.source.side is None:
+        estimates["edge_rate"] = without_an_edge(estimates["edge_rate"])
+    shares = output.route_shares
+    bands = {route: tuple(np.percentile(values, BAND).tolist()) for route, values in shares.items()}
 
     observed = observed_in(records)
     replayed = {labels[k]: Check.of(observed[k], values) for k, values in output.replayed.items()}
@@ -241,6 +250,7 @@ def _result(
         fitted_surveys=settings.fitted,
         draws=output.draws,
         prior=prior,
+        edge_draws=output.edge_draws,
     )
     return CalibrateResult(
         workings=workings,
@@ -252,6 +262,10 @@ def _result(
         backtest=ReadOnly(backtests),
         levels=ReadOnly(zip(labels[1:], output.levels.tolist(), strict=False)),
         detection=ReadOnly(zip(labels, output.detections.tolist(), strict=False)),
+        source=output.source,
+        infections_from=ReadOnly({route: float(values.mean()) for route, values in shares.items()}),
+        infections_from_band=ReadOnly(bands),
+        patterns=output.patterns,
         r_hat=output.convergence.r_hat,
         ess_bulk=output.convergence.ess_bulk,
         ess_tail=output.convergence.ess_tail,

@@ -20,6 +20,8 @@ def tables(result: CalibrateResult) -> "Mapping[str, Callable[[], DataFrame]]":
         "fit": lambda: _survey_table(result),
         "draws": lambda: frame_of(dict(result.workings.draws)),
     }
+    if result.patterns:
+        makers["patterns"] = lambda: frame_of([vars(check) for check in result.patterns])
     if result.backtest:
         makers["backtest"] = lambda: _by_name("survey", result.backtest)
     return makers

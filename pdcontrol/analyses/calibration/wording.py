@@ -20,6 +20,8 @@ KEY_WORDS = {
     "across_row_rate": Words("Spread across rows", "a month"),
     "distant_rate": Words("Longer jumps", "a month"),
     "outside_rate": Words("Infection from outside", "a month"),
+    "edge_rate": Words("Infection at the edge", "a month"),
+    "edge_decay": Words("Reach of the edge", "places"),
     "distant_exponent": Words("Fall of jumps with distance", "power"),
     "wait_factor": Words("Wait for symptoms", "× the model's"),
     "yearly_spread": Words("Variation between years", "SD of log"),
@@ -28,6 +30,22 @@ KEY_WORDS = {
     "initial_infected": Words("Infected on arrival", "share"),
 }
 """In the order in which a page shows them."""
+
+SIDE_WORDS = {
+    "first-row": "the side of the first row",
+    "last-row": "the side of the last row",
+    "row-starts": "the side where the rows start",
+    "row-ends": "the side where the rows end",
+}
+"""Each side of a block."""
+
+ROUTE_WORDS = {
+    "edge": "from the edge",
+    "neighbours": "from the next vines",
+    "jumps": "by longer jumps",
+    "outside": "from outside or with the first plants",
+}
+"""Each route of infection."""
 
 _SHORTEST_IN_MONTHS = 1.75
 

@@ -1,4 +1,4 @@
-"""Findings from the field, computed with nothing tuned, and experiments on why ours differ."""
+"""Findings from the field, computed with our models, and experiments on why ours differ."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pdcontrol.analyses.replication.studies import UNTUNED, Claim, Computed, Row, Study, judged
+from pdcontrol.analyses.replication.disease_claims import MEASURES
+from pdcontrol.analyses.replication.studies import FITTED, UNTUNED, Claim, Computed, Row, Study, judged
 from pdcontrol.arrays import Floats
 from pdcontrol.automaton.decisions.options import Evaluator, Option
 from pdcontrol.automaton.decisions.search import choose_option
@@ -58,7 +59,8 @@ class FieldClaims:
                 if finding["value"] == "yes" and isinstance(computed.value, float):
                     computed = Computed.statement(computed.value > 0)
                 item = f"{case['label']}: {finding['item']}" if case else finding["item"]
-                yield judged(study, finding, item=item, reading=UNTUNED, published=finding["value"], computed=computed)
+                reading = FITTED if finding.get("fitted") else UNTUNED
+                yield judged(study, finding, item=item, reading=reading, published=finding["value"], computed=computed)
 
     def variations(self, study: Study) -> Iterator[Variation]:
         """The outcome of each of a study's experiments."""
@@ -69,7 +71,10 @@ class FieldClaims:
 
     def _computed(self, study: Study, case: Claim, measure: Claim) -> Computed:
         """One quantity in one case."""
-        keys = study.data["set"] | case.get("set", {})
+        keys = study.data["set"] | case.get("set", {}) | measure.get("set", {})
+        if measure["quantity"] in MEASURES:
+            model = read_vineyard(keys).model
+            return MEASURES[measure["quantity"]](model, measure, self._seed, range(self._runs))
         if keys.get("kind") == "vineyard":
             return self._of_the_advice(keys, measure["quantity"])
         if case.get("scattered"):

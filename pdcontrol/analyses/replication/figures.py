@@ -18,7 +18,7 @@ from pdcontrol.config.loading import load, load_kind
 from pdcontrol.report.result import Drawing, drawings_of
 from pdcontrol.report.style import COLOURS, legend, panels
 
-_MARKERS = "sxo^"
+_MARKERS = "sxo^+"
 _INCHES_A_STUDY = 0.2
 
 # Some of the papers' figures need sweeps of their own. Those are made when a figure is first asked for, and only once.

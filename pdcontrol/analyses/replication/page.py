@@ -5,7 +5,16 @@ from typing import Any
 
 from pdcontrol.analyses.replication.field_claims import MAX_FIELD_RUNS, Variation
 from pdcontrol.analyses.replication.result import ReproduceResult, rows_of, scores_by_study
-from pdcontrol.analyses.replication.studies import AS_PRINTED, CALIBRATED, INFERRED, READINGS, UNTUNED, Row, Study
+from pdcontrol.analyses.replication.studies import (
+    AS_PRINTED,
+    CALIBRATED,
+    FITTED,
+    INFERRED,
+    READINGS,
+    UNTUNED,
+    Row,
+    Study,
+)
 from pdcontrol.report import papers
 from pdcontrol.report.page import DOLLARS, TEXT, Page, Table, cell
 from pdcontrol.version import __version__
@@ -15,6 +24,7 @@ _READINGS_IN_WORDS = {
     AS_PRINTED: "for the vine-by-vine model as its papers print it",
     CALIBRATED: "for the vine-by-vine model once it is calibrated to those papers' tables",
     UNTUNED: "for the findings from the field, with nothing tuned",
+    FITTED: "for those to which a disease's model was fitted",
 }
 _RIGHT_ALIGNED_TEXT = "s"
 
@@ -24,7 +34,8 @@ def page(result: ReproduceResult) -> Page:
     readings = [reading for reading in READINGS if result.score[reading]["rows"]]
     tables = [_summary(result, readings)]
     findings = [_answer(result, readings)]
-    only_the_field = readings == [UNTUNED]  # its rows and their causes are few enough to lead the page
+    # The field's rows and their causes are few enough to lead the page.
+    only_the_field = bool(readings) and {UNTUNED, FITTED}.issuperset(readings)
     if only_the_field:
         findings += _causes(result)
     for study in result.workings.studies:
@@ -103,10 +114,15 @@ def _ours(row: Row) -> str:
     """Our result with its standard error, as a cell."""
     if row.computed is None:
         return "not reached"
-    text = cell(row.computed, ",.2f" if row.reading == INFERRED else ",.1f")
+    text = cell(row.computed, ",.2f" if row.reading == INFERRED or _is_small(row) else ",.1f")
     if row.standard_error:
         text += f" ± {row.standard_error:.2g}"
     return text
+
+
+def _is_small(row: Row) -> bool:
+    """Whether one decimal place would hide what the published figure shows."""
+    return isinstance(row.published, float) and row.published != round(row.published, 1)
 
 
 def _notes(result: ReproduceResult, readings: Sequence[str]) -> list[str]:

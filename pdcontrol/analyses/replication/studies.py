@@ -19,7 +19,8 @@ INFERRED = "inferred"
 AS_PRINTED = "as printed"
 CALIBRATED = "calibrated"
 UNTUNED = "untuned"
-READINGS = (INFERRED, AS_PRINTED, CALIBRATED, UNTUNED)
+FITTED = "fitted"  # a disease's model was made to give this very result, so it is no test
+READINGS = (INFERRED, AS_PRINTED, CALIBRATED, UNTUNED, FITTED)
 
 _PUBLISHED = Path(__file__).parent / "published"
 _FIELD = _PUBLISHED / "field.toml"
@@ -81,7 +82,8 @@ _STANDARD_ERRORS_ALLOWED = 2
 _UPPER_LIMIT = "under "  # starts a published value such as "under 1"
 RULE = (
     f"A number agrees if it is within {_RELATIVE_ALLOWANCE:.0%} of the published one, plus half of that one's last "
-    "printed digit, plus two standard errors. A statement or a pair of strategies agrees if it is the same."
+    "printed digit, plus two standard errors. A published limit or range has no allowance. A statement or a pair of "
+    "strategies agrees if it is the same."
 )
 
 
@@ -117,7 +119,7 @@ class Row:
     item : str
         What it is, with its unit.
     reading : str
-        ``"inferred"``, ``"as printed"``, ``"calibrated"`` or ``"untuned"``.
+        ``"inferred"``, ``"as printed"``, ``"calibrated"``, ``"untuned"``, or ``"fitted"`` to this very result.
     published : float or str
         The source's number or statement.
     computed : float, str or None
@@ -157,11 +159,14 @@ def judged(
 
 
 def _agrees(published: float | str, computed: Computed, last_digit: float) -> bool:
-    """The verdict by RULE. A published value such as "under 1" is a limit, and has no allowance."""
+    """The verdict by RULE. A published value such as "under 1" is a limit, and "4 to 12" two."""
     if computed.value is None or isinstance(computed.value, str):
         return computed.value == published
+    if isinstance(published, str) and published.startswith(_UPPER_LIMIT):
+        return computed.value < float(published.removeprefix(_UPPER_LIMIT))
     if isinstance(published, str):
-        return published.startswith(_UPPER_LIMIT) and computed.value < float(published.removeprefix(_UPPER_LIMIT))
+        low, is_a_range, high = published.partition(" to ")
+        return bool(is_a_range) and float(low) <= computed.value <= float(high)
     sampling_allowance = _STANDARD_ERRORS_ALLOWED * (computed.standard_error or 0)
     allowance = _RELATIVE_ALLOWANCE * abs(published) + last_digit / 2 + sampling_allowance
     return abs(computed.value - published) <= allowance

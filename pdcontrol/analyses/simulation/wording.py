@@ -93,6 +93,14 @@ def _whole_block_words(strategy: Strategy) -> list[str]:
         parts.append(f"scout {_every(strategy.scouting_interval)}")
     if strategy.spray:
         parts.append("spray the insects")
+    if strategy.spray_border:
+        parts.append("spray the border")
+    if strategy.bank_month is not None:
+        parts.append(f"replant the bank in month {strategy.bank_month}")
+    if strategy.fill_gaps:
+        parts.append("fill the gaps")
+    if strategy.renew_month is not None:
+        parts.append(f"replace every vine singly in month {strategy.renew_month}")
     return parts
 
 
@@ -127,6 +135,10 @@ def in_words(strategy: Strategy, block: AutomatonBlock) -> list[str]:
         steps.append(f"In month {block.firebreak_month}, pull {rows} at the border for good.")
     if strategy.replant_month is not None:
         steps.append(f"In month {strategy.replant_month}, {_replanting(block)}.")
+    if strategy.renew_month is not None:
+        steps.append(f"In month {strategy.renew_month}, replace every vine singly.")
+    if strategy.bank_month is not None:
+        steps.append(f"In month {strategy.bank_month}, replant the bank with plants that the insects do not use.")
     if strategy.block_test_month is not None:
         when = f"In month {strategy.block_test_month}"
         if strategy.block_test_every:
@@ -139,6 +151,10 @@ def in_words(strategy: Strategy, block: AutomatonBlock) -> list[str]:
         steps.append(_threshold_step(strategy, strategy.replant_threshold, block))
     if strategy.spray:
         steps.append("Spray the insects that carry the disease every year.")
+    if strategy.spray_border:
+        steps.append("Spray the vines on the border every year.")
+    if strategy.fill_gaps:
+        steps.append(f"Replant dead and missing vines {_every(strategy.scouting_interval or block.scouting_interval)}.")
     if not steps:
         return ["Do nothing: no rule that was tried pays for itself."]
     replaces_single_vines = strategy.target != "none" or strategy.block_test_month is not None
@@ -271,6 +287,7 @@ def _block_sentences(block: AutomatonBlock) -> list[str]:
         f"The crop sold at ${block.price:,.6g} a ton, a replant cost ${block.replant_cost:,.6g} "
         f"and a test ${block.test_cost:,.6g}.",
         *_uncertainty_sentences(block),
+        *disease_sentences(block),
         *_action_sentences(block),
     ]
 
@@ -289,6 +306,33 @@ def _uncertainty_sentences(block: AutomatonBlock) -> list[str]:
         sentences.append(f"The disease's pace in each year was lognormal, with mean 1 and σ {block.yearly_spread:.3g}.")
     if block.draws is not None:
         sentences.append(f"Each run took one of {counted(block.draws.count, 'draw')} of the uncertain settings.")
+    return sentences
+
+
+def disease_sentences(block: AutomatonBlock) -> list[str]:
+    """What the block has that leafroll in the papers has not, if anything."""
+    sentences = []
+    if block.edge_side is not None:
+        sentences.append(
+            f"A source along the side {' and '.join(block.edge_side)} added a monthly hazard of {block.edge_rate:.3g}, "
+            f"which fell by a factor of e every {block.edge_decay:.3g} places."
+        )
+    if block.winter_recovery > 0:
+        sentences.append(f"Each winter cured {block.winter_recovery:.0%} of the year's new infections.")
+    if block.death_months is not None:
+        sentences.append(f"Vines died a mean of {block.death_months:g} months after their symptoms became severe.")
+    if block.initial_missing > 0:
+        sentences.append(f"At first {block.initial_missing:.0%} of the places were empty.")
+    if block.yield_by_age is not None:
+        shares = ", ".join(f"{share:.0%}" for share in block.yield_by_age)
+        sentences.append(f"Year by year a vine gave {shares} of a full crop.")
+    if block.single_replant_lag > 0:
+        sentences.append(f"A vine planted among old ones bore {counted(block.single_replant_lag, 'month')} later.")
+    if block.rejected_above is not None:
+        sentences.append(
+            f"The crop lost {block.rejected_penalty:.0%} of its price in any year that ended with symptoms on over "
+            f"{block.rejected_above:.0%} of the vines."
+        )
     return sentences
 
 

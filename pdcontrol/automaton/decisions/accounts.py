@@ -39,6 +39,13 @@ class Gain:
     high: float
     chance_of_loss: float
 
+    @classmethod
+    def of(cls, gains: Floats) -> "Gain":
+        """From each run's gain."""
+        estimate = Estimate.of(gains)
+        low, high = np.percentile(gains, _INTERVAL)
+        return cls(estimate.mean, estimate.standard_error, float(low), float(high), float(np.mean(gains < 0)))
+
 
 @dataclass(frozen=True)
 class Accounts:
@@ -47,15 +54,16 @@ class Accounts:
     trial: Trial
     scale: float
 
-    def gain(self, option: Option) -> Gain:
-        """The option's net present value beyond doing nothing."""
+    def gains(self, option: Option) -> Floats:
+        """The option's net present value beyond doing nothing, by run."""
         model = self.trial.model
         with_it = total_npv(model, self.trial.runs[option].ledger)
         without = total_npv(model, self.trial.runs[NOTHING].ledger)
-        gains = self.scale * (with_it - without)
-        estimate = Estimate.of(gains)
-        low, high = np.percentile(gains, _INTERVAL)
-        return Gain(estimate.mean, estimate.standard_error, float(low), float(high), float(np.mean(gains < 0)))
+        return self.scale * (with_it - without)
+
+    def first_year_cost(self, option: Option) -> Floats:
+        """What each run spends in its first twelve months."""
+        return self.spending(option)[:, 0]
 
     def by_year(self, option: Option) -> list[dict[str, float]]:
         """A row for each year: the option beside doing nothing, each mean with its standard error."""
@@ -106,7 +114,7 @@ class Accounts:
         return np.asarray(100 * block.detection_probability * symptomatic / (block.vines - block.gaps))
 
     def first_year_replants(self, option: Option) -> Floats:
-        """The vines that each run pulls in its first twelve months."""
+        """The vines that each run plants in its first twelve months."""
         first_year = self.trial.runs[option].diary[:, 0, 0]
         return np.asarray(self.scale * (first_year["replants"] + first_year["block_replants"]))
 

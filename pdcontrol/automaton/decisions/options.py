@@ -1,35 +1,38 @@
 """The space of options that `advise` searches, and their trials on the automaton.
 
-Each option is of one of four kinds. A trial gives several options the same runs.
+Each option is of one kind. The disease's model says which kinds there are, and what its law requires. A trial gives
+several options the same runs.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from pdcontrol.arrays import Floats
+from pdcontrol.automaton.distributions import MONTHS_A_YEAR
 from pdcontrol.automaton.experiments import Experiment, run_experiment
 from pdcontrol.automaton.plays import parse_play
 from pdcontrol.automaton.runs import Runs
 from pdcontrol.automaton.valuation import disease_free_npv, total_npv
-from pdcontrol.config.automaton import AutomatonModel
+from pdcontrol.config.automaton import AutomatonBlock, AutomatonModel
+from pdcontrol.config.automaton.disease import Disease
 from pdcontrol.parallel.workers import Workers
+from pdcontrol.surveys.survey import MISSING, from_drawing, gaps_among
 
-KINDS = ("nothing", "spray", "rogue", "replant")
+KINDS = ("nothing", "border", "spray", "fill", "bank", "rogue", "renew", "replant")
 """The kinds of option, simplest first."""
 
-ROGUING = (
-    *("I", "I+replace1", "I+replace2", "I+replace3"),
+_PLAIN = "I"
+_WITH_NEIGHBOURS = (
+    *("I+replace1", "I+replace2", "I+replace3"),
     *("INS", "INS+follow", "INS2+follow+replace1", "I+replace2+across1", "INS2EW+follow"),
 )
-"""Ways to deal with the neighbours of a vine with symptoms, simplest first."""
+_WITH_BLOCK_TESTS = ("I+block{start}", "I+block{start}+every36", "I+block{start}+every12")
 
-MAX_PULLED = 0.75
-"""A rule that pulls more than this share of the block in its first year is not roguing, but replanting without the
-fallow. It is left out."""
+ROGUING = (_PLAIN, *_WITH_NEIGHBOURS, *_WITH_BLOCK_TESTS)
+"""Ways to find the diseased vines that scouts do not see, simplest first. `start` is the option's first month."""
 
 INDIFFERENCE_ZONE = 0.0025
 """Options that differ by less than this share of the block's value without disease are too close to call."""
-
 
 _ROUNDS_APART = (1, 2, 3)  # in the block's own intervals, the shortest at which a scout sees anything new
 _YEARS_IDLE_AT_THE_END = (4, 7, 11)  # a late replant cannot pay for itself before the horizon
@@ -42,69 +45,170 @@ class Option:
     roguing: str | None = None
     scouting_interval: int | None = None  # months; None for the block's own
     spray: bool = False
-    replant: bool = False  # the whole block, now
+    replant: bool = False  # the whole block, at the start
     stop_month: int | None = None
+    border: bool = False  # whether the spraying is only there
+    bank: bool = False  # replanted at the start
+    fill_gaps: bool = False
+    renew: bool = False  # every vine replaced singly, at the start
+    threshold: float | None = None  # the share with symptoms at which the law has the block pulled
+    start_month: int = 0
 
     @property
     def kind(self) -> str:
         """The most drastic thing that it does."""
-        if self.replant:
-            return "replant"
-        if self.roguing:
-            return "rogue"
-        return "spray" if self.spray else "nothing"
+        does = {
+            "replant": self.replant,
+            "renew": self.renew,
+            "rogue": self.roguing is not None,
+            "bank": self.bank,
+            "fill": self.fill_gaps,
+            "border": self.border,
+            "spray": self.spray,
+        }
+        return next((kind for kind, is_done in does.items() if is_done), "nothing")
 
     @property
     def strategy(self) -> str:
         """The name by which the automaton knows it."""
-        name = self.roguing or "none"
-        if self.scouting_interval is not None:
-            name += f"+scout{self.scouting_interval}"
-        if self.spray:
-            name += "+spray"
-        if self.replant:
-            name += "+replant0"
-        if self.stop_month is not None:
-            name += f"+stop{self.stop_month}"
-        return name
+        start = self.start_month
+        additions = {
+            f"+scout{self.scouting_interval}": self.scouting_interval is not None,
+            "+border" if self.border else "+spray": self.spray,
+            f"+bank{start}": self.bank,
+            "+fill": self.fill_gaps,
+            f"+renew{start}": self.renew,
+            f"+replant{start}": self.replant,
+            f"+threshold{100 * (self.threshold or 0):.3f}": self.threshold is not None,
+            f"+start{start}": start > 0,
+            f"+stop{self.stop_month}": self.stop_month is not None,
+        }
+        base = (self.roguing or "none").format(start=start)
+        return base + "".join(addition for addition, is_made in additions.items() if is_made)
 
     @property
-    def complexity(self) -> tuple[int, bool, int, bool, bool]:
-        """Sorts the simplest first."""
+    def complexity(self) -> tuple[int, ...]:
+        """Sorts the simplest first. A crew that is replanting anyway fills the gaps unless there is reason not to."""
         roguing = -1 if self.roguing is None else ROGUING.index(self.roguing)
+        spraying = self.spray + (self.spray and not self.border)
         has_own_interval = self.scouting_interval is not None
-        return KINDS.index(self.kind), self.spray, roguing, has_own_interval, self.stop_month is not None
+        stops = self.stop_month is not None
+        return KINDS.index(self.kind), self.bank, spraying, roguing, not self.fill_gaps, has_own_interval, stops
+
+    def a_year_later(self) -> "Option":
+        """The same, with nothing done in the first year. Scouts then come at the block's own interval."""
+        stop_month = None if self.stop_month is None else max(self.stop_month, 2 * MONTHS_A_YEAR)
+        return replace(self, start_month=MONTHS_A_YEAR, scouting_interval=None, stop_month=stop_month)
 
 
 NOTHING = Option()
 """What every gain is measured against."""
 
 
+def disease_of(model: AutomatonModel) -> Disease:
+    """A model that names none has every option, and no law."""
+    return model.disease or Disease()
+
+
+def possible_actions(model: AutomatonModel) -> set[str]:
+    """Those of the disease's options that the block's keys allow."""
+    block = model.blocks[0]
+    is_ruled_out = {
+        "spray": not block.can_spray,
+        "border": not block.can_spray or block.edge_side is None,
+        "bank": not block.can_replant_bank,
+        "fill": block.death_months is None and not _has_gaps(block),
+    }
+    return {action for action in disease_of(model).options if not is_ruled_out.get(action)}
+
+
+def _has_gaps(block: AutomatonBlock) -> bool:
+    """Whether there are any to fill at the start."""
+    if block.field_map is None:
+        return block.gaps > 0
+    return bool(gaps_among(from_drawing(block.field_map) == MISSING).any())
+
+
 def first_options(model: AutomatonModel) -> list[Option]:
-    """The plain form of every option."""
-    options = [NOTHING, Option(replant=True)]
-    if model.blocks[0].can_spray:
-        options.append(Option(spray=True))
-    for roguing in ROGUING:
-        options.append(Option(roguing))
-        options.append(Option(roguing, replant=True))
-    return options
+    """The plain form of every option, within the law."""
+    actions = possible_actions(model)
+    upkeep = Option(fill_gaps="fill" in actions)
+    roguing: list[str] = []
+    if "rogue" in actions:
+        roguing = [each for each in ROGUING if each not in _WITH_NEIGHBOURS or model.blocks[0].spreads_between_vines]
+
+    by_action = {
+        "spray": [Option(spray=True)],
+        "border": [Option(spray=True, border=True)],
+        "bank": [replace(upkeep, bank=True)],
+        "fill": [upkeep],
+        "rogue": [replace(upkeep, roguing=each) for each in roguing],
+        "renew": [replace(upkeep, renew=True, roguing=each) for each in [None, *roguing[:2]]],
+        "replant": [replace(upkeep, replant=True, roguing=each) for each in [None, *roguing[:2]]],
+    }
+    options = [NOTHING, *(option for action in by_action if action in actions for option in by_action[action])]
+    return list(dict.fromkeys(within_the_law(option, model) for option in options))
 
 
 def variations(option: Option, model: AutomatonModel) -> Iterator[Option]:
-    """An option with one thing changed: how often to scout, whether to spray, or when to stop."""
-    block = model.blocks[0]
+    """An option of the same kind with one thing changed, within the law."""
+    for changed in _changes(option, model):
+        lawful = within_the_law(changed, model)
+        if lawful.kind == option.kind:
+            yield lawful
+
+
+def _changes(option: Option, model: AutomatonModel) -> Iterator[Option]:
+    """Changes of how often to scout, what to do besides, how to rogue a new block, and when to stop."""
+    actions = possible_actions(model)
     if option.roguing:
         for multiple in _ROUNDS_APART:
-            interval = None if multiple == 1 else multiple * block.scouting_interval
+            interval = None if multiple == 1 else multiple * model.blocks[0].scouting_interval
             yield replace(option, scouting_interval=interval)
-    if block.can_spray and option.kind in ("rogue", "replant"):
-        yield replace(option, spray=not option.spray)
-    if option.roguing or option.spray:
+    if option.roguing and (option.replant or option.renew):
+        for roguing in ("I+replace2", "INS", _WITH_BLOCK_TESTS[1]):
+            yield replace(option, roguing=roguing)
+
+    yield replace(option, spray=False, border=False)
+    if "spray" in actions:
+        yield replace(option, spray=True, border=False)
+    if "border" in actions:
+        yield replace(option, spray=True, border=True)
+    if "bank" in actions:
+        yield replace(option, bank=not option.bank)
+    if "fill" in actions:
+        yield replace(option, fill_gaps=not option.fill_gaps)
+
+    if option.roguing or option.spray or option.fill_gaps:
         for idle_years in _YEARS_IDLE_AT_THE_END:
-            last_year = (model.months + 1) // 12 - idle_years
+            last_year = (model.months + 1) // MONTHS_A_YEAR - idle_years
             if last_year >= 1:
-                yield replace(option, stop_month=12 * last_year)
+                yield replace(option, stop_month=MONTHS_A_YEAR * last_year)
+
+
+# The law
+
+
+def within_the_law(option: Option, model: AutomatonModel) -> Option:
+    """The option with all that the disease's law adds to it."""
+    disease = disease_of(model)
+    if disease.must_spray:
+        option = replace(option, spray=True, border=False)
+    if disease.must_rogue:
+        option = replace(option, roguing=option.roguing or _PLAIN, scouting_interval=None)
+    if disease.must_replant_above is not None:
+        option = replace(option, threshold=disease.must_replant_above)
+    if disease.must_spray or disease.must_rogue or disease.must_replant_above is not None:
+        option = replace(option, start_month=0, stop_month=None)
+    if must_be_pulled(model):
+        option = replace(option, replant=True, renew=False)
+    return option
+
+
+def must_be_pulled(model: AutomatonModel) -> bool:
+    """Whether the block starts past the share with symptoms that its law allows."""
+    limit = disease_of(model).must_replant_above
+    return limit is not None and model.blocks[0].seen_at_first > limit
 
 
 def indifference_margin(model: AutomatonModel) -> float:
@@ -125,18 +229,12 @@ class Trial:
         return indifference_margin(self.model)
 
     def values(self) -> dict[Option, Floats]:
-        """Each run's net present value, for the options that are what they claim to be."""
+        """Each run's net present value, for the options that the law allows."""
         return {
             option: total_npv(self.model, runs.ledger)
             for option, runs in self.runs.items()
-            if not self._replants_in_disguise(option)
+            if within_the_law(option, self.model) == option
         }
-
-    def _replants_in_disguise(self, option: Option) -> bool:
-        """Whether roguing would take out most of the block at once."""
-        block = self.model.blocks[0]
-        pulled_in_first_year = self.runs[option].diary["replants"][:, 0, 0].mean()
-        return option.kind == "rogue" and pulled_in_first_year > MAX_PULLED * (block.vines - block.gaps)
 
 
 @dataclass(frozen=True)
@@ -150,5 +248,5 @@ class Evaluator:
         """The same runs under each option."""
         distinct = list(dict.fromkeys(options))
         plays = [parse_play(model, option.strategy) for option in distinct]
-        results = run_experiment(Experiment(model, plays, runs, diary_months=12), self.seed, self.workers)
+        results = run_experiment(Experiment(model, plays, runs, diary_months=MONTHS_A_YEAR), self.seed, self.workers)
         return Trial(model, dict(zip(distinct, results, strict=True)))

@@ -36,6 +36,17 @@ def _may_spray(model: AutomatonModel) -> bool:
     return all(block.can_spray for block in model.blocks)
 
 
+def _upkeep_additions(model: AutomatonModel) -> list[str]:
+    """Spraying, work on an edge and the filling of gaps, as far as every block allows them."""
+    is_possible = {
+        "+spray": _may_spray(model),
+        "+border": _may_spray(model) and all(block.edge_side for block in model.blocks),
+        "+bank0": all(block.can_replant_bank for block in model.blocks),
+        "+fill": any(block.gaps or block.death_months for block in model.blocks),
+    }
+    return [addition for addition, possible in is_possible.items() if possible]
+
+
 def _may_replant(model: AutomatonModel) -> bool:
     """Whether the model speaks of replanting a whole block, or starts from one that shows symptoms."""
     return any(
@@ -78,6 +89,8 @@ def whole_block_rules(model: AutomatonModel, scouting: str = "") -> Iterator[str
     for rule, spray, replant in itertools.product(rules, spraying, replanting):
         if spray or replant:
             yield rule + spray + replant
+    for addition in _upkeep_additions(model):
+        yield "none" + addition
     if _may_replant(model):
         for percent in _THRESHOLDS:
             yield f"none+threshold{percent}{scouting}"
@@ -102,8 +115,10 @@ def variations(strategy: Strategy, model: AutomatonModel) -> Iterator[str]:
         at_own_interval = name.replace(f"+scout{strategy.scouting_interval}", "")
         for addition in ["", *additions]:
             yield at_own_interval + addition
-    if _may_spray(model) and not strategy.spray:
-        yield f"{name}+spray"
+    for addition in _upkeep_additions(model):
+        sprays_twice = addition in ("+spray", "+border") and (strategy.spray or strategy.spray_border)
+        if addition not in name and not sprays_twice:
+            yield name + addition
     if _may_replant(model) and strategy.replant_month is None and strategy.replant_threshold is None:
         for month in _REPLANTING_MONTHS:
             yield f"{name}+replant{month}"

@@ -23,6 +23,7 @@ from pdcontrol.automaton.decisions import rules
 from pdcontrol.automaton.decisions.halving import SuccessiveHalving
 from pdcontrol.automaton.decisions.options import (
     KINDS,
+    NOTHING,
     Evaluator,
     Option,
     Trial,
@@ -44,7 +45,7 @@ _RULE_GENERATIONS = 2
 _PARENTS = 2  # leading rules that are varied in each generation
 
 _MAX_OPTION_RUNS = 40
-_OPTION_GENERATIONS = 3  # one for each thing that a variation can change
+_OPTION_GENERATIONS = 4  # each can change one thing
 _CLEARLY_AHEAD = 2.0  # standard errors of the paired difference
 
 
@@ -120,7 +121,7 @@ class Choice:
 def choose_option(model: AutomatonModel, evaluator: Evaluator, runs: int) -> Choice:
     """Search for the best option of each kind, and judge between them on so many fresh runs."""
     finalists = best_of_each_kind(model, evaluator, min(runs, _MAX_OPTION_RUNS))
-    trial = evaluator.trial(model, finalists, range(runs))
+    trial = evaluator.trial(model, [NOTHING, *finalists], range(runs))
     values = trial.values()
     advised = simplest_of_the_best(values, trial.margin)
     rivals = [option for option in values if option != advised]
@@ -131,10 +132,10 @@ def choose_option(model: AutomatonModel, evaluator: Evaluator, runs: int) -> Cho
 def best_of_each_kind(model: AutomatonModel, evaluator: Evaluator, runs: int) -> list[Option]:
     """Search from the plain form of every option, with a leader for each kind. Simplest kind first."""
     tried: set[Option] = set()
-    values: dict[Option, Floats] = {}  # of those that are what they claim to be
+    values: dict[Option, Floats] = {}
 
     def select(options: Sequence[Option]) -> list[Option]:
-        if untried := [option for option in options if option not in tried]:
+        if untried := [option for option in dict.fromkeys(options) if option not in tried]:
             values.update(evaluator.trial(model, untried, search_runs(runs)).values())
             tried.update(untried)
         return [leader(of_kind) for of_kind in _by_kind(values)]

@@ -1,11 +1,12 @@
 """One-at-a-time sensitivity analysis of a decision, on common random numbers.
 
 - `stress` makes one key of the field worse at a time, to see where another rule overtakes the best.
-- `weakest_assumptions` multiplies and divides one assumption at a time, to see which most readily changes the advice.
+- `weakest_assumptions` multiplies and divides one assumption at a time, and bisects to where the advice changes.
 
 The candidates are held fixed, and no two keys move together, so neither can find an interaction or a new rule.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from pdcontrol.automaton.estimates import Estimate, is_clearly_ahead
 from pdcontrol.automaton.experiments import Experiment, run_experiments
 from pdcontrol.automaton.plays import Play
 from pdcontrol.automaton.valuation import total_npv, without_prices
-from pdcontrol.config.automaton import SPREAD_KEYS, AutomatonModel
+from pdcontrol.config.automaton import PRICE_KEYS, SPREAD_KEYS, AutomatonModel
 from pdcontrol.config.automaton.strategy import MAX_MONTHS
 from pdcontrol.config.loading import load, load_kind
 from pdcontrol.parallel.workers import Workers
@@ -114,8 +115,11 @@ def _changed(own: _Field, key: str, value: float) -> _Field:
 
 # The assumptions behind the advice
 
-FACTORS = (1.1, 1.25, 1.5, 2.0, 3.0)
-"""Each assumption is multiplied and divided by these, one assumption at a time."""
+MAX_FACTOR = 3.0
+"""Each assumption is multiplied and divided by up to this, one assumption at a time."""
+
+MAX_PRICE_FACTOR = 10.0
+"""The same for prices, costs and losses, which need no new runs."""
 
 ASSUMPTIONS = {
     "price": ("price",),
@@ -123,6 +127,8 @@ ASSUMPTIONS = {
     "price_penalty": ("price_penalty",),
     "replant_cost": ("replant_cost",),
     "block_replant_cost": ("block_replant_cost",),
+    "bank_cost": ("bank_cost",),
+    "test_cost": ("test_cost",),
     "spray_cost": ("spray_cost",),
     "scouting_cost": ("scouting_cost",),
     "symptomatic": ("initial_symptomatic",),
@@ -130,16 +136,25 @@ ASSUMPTIONS = {
     "latency": ("wait_factor",),
     "detection": ("detection_probability",),
     "spray_efficacy": ("spray_efficacy",),
+    "single_replant_lag": ("single_replant_lag",),
+    "rejected_above": ("rejected_above",),
     "horizon": ("months",),
     "discount_rate": ("discount_factor",),
 }
 """The model's keys that move together for each assumption."""
 
 _SHARES = frozenset(
-    {*ASSUMPTIONS["yield_loss"], "price_penalty", "initial_symptomatic", "detection_probability", "spray_efficacy"}
+    {
+        *ASSUMPTIONS["yield_loss"],
+        *("price_penalty", "initial_symptomatic", "detection_probability", "spray_efficacy", "rejected_above"),
+    }
 )
 _PROBE_RUNS = 24
-_NAMED = 2  # assumptions that are reported
+_BISECTIONS = 4  # of the logarithm of a factor: to within 7%
+_PRICE_BISECTIONS = 9  # to within 0.5%
+_LEAST_FACTOR = 1.02  # that is worth trying
+_MOST_NAMED = 3  # assumptions that change the advice
+_FEWEST_NAMED = 2  # made up with those that leave it the least lead
 
 
 @dataclass(frozen=True)
@@ -151,13 +166,15 @@ class Sensitivity:
     assumption : str
         Such as ``"price"``, ``"spread"`` or ``"horizon"``.
     factor : float
-        The smallest multiple that was tried at which the advice changes. If none does, the largest that was tried.
+        The multiple nearest to 1 at which the advice was seen to change. If none was, the farthest that was tried.
     advice : str
-        The kind of option that is then best: ``"nothing"``, ``"spray"``, ``"rogue"`` or ``"replant"``.
+        The kind of option that is then best.
     changes_advice : bool
         Whether that is another kind than was advised.
     lead, lead_se : float
         The advised option's value there less that of the best other, in the file's currency, and its standard error.
+    value, now : str
+        The assumption at that multiple and as it stands, in the grower's units.
     """
 
     assumption: str
@@ -166,6 +183,8 @@ class Sensitivity:
     changes_advice: bool
     lead: float
     lead_se: float
+    value: str = ""
+    now: str = ""
 
 
 class _Probe:
@@ -203,53 +222,76 @@ class _Probe:
         """Choose as the advice itself was chosen, but on the means alone, and say how far ahead the advice is."""
         means = {option: np.full(2, each.mean()) for option, each in values.items()}
         chosen = simplest_of_the_best(means, margin)
-        rival = max((option for option in values if option != self._advised), key=lambda option: means[option][0])
+        rivals = [option for option in values if option != self._advised] or [self._advised]
+        rival = max(rivals, key=lambda option: means[option][0])
         leads = self._scale * (values.get(self._advised, values[rival]) - values[rival])
         lead = Estimate.of(leads)
         return Sensitivity(assumption, factor, chosen.kind, chosen != self._advised, lead.mean, lead.standard_error)
 
 
 def weakest_assumptions(final: Trial, advised: Option, evaluator: Evaluator, scale: float) -> tuple[Sensitivity, ...]:
-    """The two assumptions that change the advice with the least error, or failing that leave it the least lead."""
+    """Up to three assumptions that change the advice with the least error, or two that leave it the least lead."""
+    if len(final.values()) == 1:  # the law leaves no choice
+        return ()
     probe = _Probe(final, advised, evaluator, scale)
-    weakest = []
-    for assumption in ASSUMPTIONS:
-        if found := list(_both_ways(probe, final.model, assumption)):
-            weakest.append(min(found, key=_robustness))
-    return tuple(sorted(weakest, key=_robustness)[:_NAMED])
+    weakest: list[Sensitivity] = []
+    # Prices come first. They cost nothing to try, and then no other need be tried beyond the third that they give.
+    for assumption in sorted(ASSUMPTIONS, key=lambda assumption: not _is_a_price(assumption)):
+        farthest = MAX_PRICE_FACTOR if _is_a_price(assumption) else MAX_FACTOR
+        if len(weakest) == _MOST_NAMED and weakest[-1].changes_advice:
+            farthest = min(farthest, _size_of_error(weakest[-1]))
+        if found := list(_both_ways(probe, final.model, assumption, farthest)):
+            weakest = sorted([*weakest, min(found, key=_robustness)], key=_robustness)[:_MOST_NAMED]
+    changing = sum(each.changes_advice for each in weakest)
+    return tuple(weakest[: max(changing, _FEWEST_NAMED)])
+
+
+def _is_a_price(assumption: str) -> bool:
+    """Whether it only values the runs."""
+    return PRICE_KEYS.issuperset(ASSUMPTIONS[assumption])
+
+
+def _size_of_error(found: Sensitivity) -> float:
+    """The factor, or its inverse if that is greater."""
+    return round(max(found.factor, 1 / found.factor), 6)
 
 
 def _robustness(found: Sensitivity) -> tuple[bool, float, float]:
     """Sorts first what changes the advice, by the size of the error that it takes."""
-    size_of_error = round(max(found.factor, 1 / found.factor), 6) if found.changes_advice else 0.0
-    return not found.changes_advice, size_of_error, found.lead
+    return not found.changes_advice, _size_of_error(found) if found.changes_advice else 0.0, found.lead
 
 
-def _both_ways(probe: _Probe, model: AutomatonModel, assumption: str) -> Iterator[Sensitivity]:
-    """For too high and for too low: the least change that alters the advice, or else the greatest that was tried."""
-    for direction in (1, -1):
-        factors = [factor**direction for factor in FACTORS]
-        possible = [factor for factor in factors if _is_possible(model, assumption, factor)]
-        if not possible:
+def _both_ways(probe: _Probe, model: AutomatonModel, assumption: str, farthest: float) -> Iterator[Sensitivity]:
+    """For too high and for too low: the least change that alters the advice, by bisection, or else the greatest."""
+    least, most = _possible_factors(model, assumption)
+    for factor in (min(farthest, most), max(1 / farthest, least)):
+        if max(factor, 1 / factor) < _LEAST_FACTOR:
             continue
-        found = probe.at(assumption, possible.pop())
-        while found.changes_advice and possible:
-            nearer = probe.at(assumption, possible.pop())
-            if not nearer.changes_advice:
+        found = probe.at(assumption, factor)
+        stands = 1.0
+        for _ in range(_PRICE_BISECTIONS if _is_a_price(assumption) else _BISECTIONS):
+            if not found.changes_advice:
                 break
-            found = nearer
+            between = probe.at(assumption, math.sqrt(stands * found.factor))
+            if between.changes_advice:
+                found = between
+            else:
+                stands = between.factor
         yield found
 
 
-def _is_possible(model: AutomatonModel, assumption: str, factor: float) -> bool:
-    """Whether the model makes this assumption, and no share would pass 1."""
+def _possible_factors(model: AutomatonModel, assumption: str) -> tuple[float, float]:
+    """The least and the most by which it can be multiplied. Both are 1 if the model does not make this assumption."""
     if assumption == "horizon":
-        return 12 <= factor * (model.months + 1) <= MAX_MONTHS
+        months = model.months + 1
+        return min(12 / months, 1), MAX_MONTHS / months
     if assumption == "discount_rate":
-        return model.discount_factor < 1
+        return (0, math.inf) if model.discount_factor < 1 else (1, 1)
     values = {name: getattr(model.blocks[0], name) or 0 for name in ASSUMPTIONS[assumption]}
-    shares = [factor * value for name, value in values.items() if name in _SHARES]
-    return any(values.values()) and max(shares, default=0) <= 1
+    if not any(values.values()):
+        return 1, 1
+    greatest_share = max((value for name, value in values.items() if name in _SHARES), default=0)
+    return 0, 1 / greatest_share if greatest_share else math.inf
 
 
 def scaled(model: AutomatonModel, assumption: str, factor: float) -> AutomatonModel:
@@ -263,6 +305,8 @@ def scaled(model: AutomatonModel, assumption: str, factor: float) -> AutomatonMo
     block = model.blocks[0]
     names = ASSUMPTIONS[assumption]
     changes = {name: factor * getattr(block, name) for name in names}
+    if assumption == "single_replant_lag":
+        changes[assumption] = round(changes[assumption])
     if block.draws is not None:
         changes["draws"] = block.draws.scaled(names, factor)
     return model.model_copy(update={"blocks": (block.model_copy(update=changes),)})

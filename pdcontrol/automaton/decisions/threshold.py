@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.decisions.options import Evaluator, Option
+from pdcontrol.automaton.decisions.options import Evaluator, Option, possible_actions
 from pdcontrol.automaton.decisions.search import best_of_each_kind, leader
 from pdcontrol.automaton.estimates import Estimate
 from pdcontrol.automaton.experiments import search_runs
-from pdcontrol.automaton.valuation import total_npv
 from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.config.vineyard import Vineyard
 from pdcontrol.parallel.workers import Workers
@@ -33,7 +32,7 @@ class Threshold:
 
     percent: float | None
     standard_error: float | None
-    is_limit_of_roguing: bool = False  # whether roguing would still win there, if it did not pull too many vines
+    is_the_laws: bool = False  # whether the law has the block pulled before that would pay
 
 
 class Point(NamedTuple):
@@ -41,7 +40,6 @@ class Point(NamedTuple):
 
     share: float
     lead: Estimate
-    lead_without_limit: float  # if roguing could pull any number of vines
 
 
 def replant_threshold(
@@ -52,24 +50,28 @@ def replant_threshold(
     runs: int = _MAX_RUNS,
 ) -> Threshold:
     """Search for good options, and find the share at which one that replants wins. `known` options are tried too."""
+    limit = vineyard.disease.must_replant_above
+    by_law = Threshold(None, None) if limit is None else Threshold(100 * limit, 0.0, is_the_laws=True)
+    if "replant" not in possible_actions(vineyard.model):
+        return by_law
+
     evaluator = Evaluator(seed, workers)
     options = list(known)
-    for share in _SHARES_SEARCHED:
+    for share in [share for share in _SHARES_SEARCHED if share < (limit or 1)] or _SHARES[:1]:
         options += best_of_each_kind(_with_symptoms(vineyard.model, share), evaluator, min(runs, _SEARCH_RUNS))
 
     def point_at(share: float) -> Point:
         trial = evaluator.trial(_with_symptoms(vineyard.model, share), options, search_runs(min(runs, _MAX_RUNS)))
-        all_values = {option: total_npv(trial.model, each.ledger) for option, each in trial.runs.items()}
-        without_limit = _lead_of_replanting(all_values, trial.margin)
-        return Point(share, _lead_of_replanting(trial.values(), trial.margin), without_limit.mean)
+        return Point(share, _lead_of_replanting(trial.values(), trial.margin))
 
-    return first_crossing(point_at)
+    found = first_crossing(point_at, [share for share in _SHARES if limit is None or share <= limit])
+    return by_law if found.percent is None else found
 
 
-def first_crossing(point_at: Callable[[float], Point]) -> Threshold:
+def first_crossing(point_at: Callable[[float], Point], shares: Sequence[float] = _SHARES) -> Threshold:
     """Scan the shares for the first at which the lead is above 0, and close in on it."""
     below = None
-    for share in _SHARES:
+    for share in shares:
         above = point_at(share)
         if above.lead.mean > 0:
             break
@@ -79,9 +81,7 @@ def first_crossing(point_at: Callable[[float], Point]) -> Threshold:
     if below is None:
         return Threshold(100 * above.share, 0.0)
 
-    # The limit makes the lead jump, which must not pass for a steep slope and so for a sure threshold.
-    rise = above.lead_without_limit - below.lead_without_limit
-    slope = (rise if rise > 0 else above.lead.mean - below.lead.mean) / (above.share - below.share)
+    slope = (above.lead.mean - below.lead.mean) / (above.share - below.share)
     for _ in range(_BISECTIONS):
         middle = point_at((below.share + above.share) / 2)
         if middle.lead.mean > 0:
@@ -90,7 +90,7 @@ def first_crossing(point_at: Callable[[float], Point]) -> Threshold:
             below = middle
     part_of_the_way = -below.lead.mean / (above.lead.mean - below.lead.mean)
     share = below.share + part_of_the_way * (above.share - below.share)
-    return Threshold(100 * share, 100 * below.lead.standard_error / slope, above.lead_without_limit <= 0)
+    return Threshold(100 * share, 100 * below.lead.standard_error / slope)
 
 
 def _with_symptoms(model: AutomatonModel, share: float) -> AutomatonModel:

@@ -1,5 +1,5 @@
 """The automaton as a discrete-event simulation, in numba. Start reading at `months`.
 
-A vine causes at most three events: its infection, the onset of symptoms, and falling due for roguing. Its random
-numbers are drawn when it is planted, and its earnings are booked once, when it is replaced or the run ends.
+An infection causes at most four events: its start, the onset of symptoms, falling due for roguing, and death. A vine's
+random numbers are drawn when it is planted, and its earnings are booked when it goes, is cured or outlasts the run.
 """

@@ -1,4 +1,4 @@
-"""What the grower does in a month: clear a fire break, scout, rogue, test, spray and replant.
+"""What the grower does in a month: clear a fire break, scout, rogue, test, spray, fill gaps and replant.
 
 All the vines to replace are found first, by their symptoms, their place or a test, and only then replaced. So the order
 in which they are found cannot matter.
@@ -10,10 +10,10 @@ from pdcontrol.arrays import Integers
 from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.events import END, FIRST, drain, find_at_most, push, schedule_event
 from pdcontrol.automaton.kernel.ledger import book
-from pdcontrol.automaton.kernel.progression import draw_variates
+from pdcontrol.automaton.kernel.progression import draw_variates, end_infection
 from pdcontrol.automaton.kernel.random_numbers import FOLLOW_UP, ROGUING, STOCK, TEST, uniform
-from pdcontrol.automaton.kernel.state import EDGE, FALLOW, HEALTHY, INFECTIVE, NEVER, REMOVED, Plot
-from pdcontrol.automaton.kernel.transmission import change_source
+from pdcontrol.automaton.kernel.state import FALLOW, FRAME, GAP, HEALTHY, INFECTIVE, NEVER, REMOVED, Plot
+from pdcontrol.automaton.kernel.transmission import meets_outside
 
 
 @inlined
@@ -28,13 +28,20 @@ def control(plot: Plot, month: int) -> None:
         _clear_firebreak(plot, month)
     is_active = rules.start_month <= month < rules.stop_month
     is_past_threshold = is_active and _scout(plot, month)
-    if now.standing and (month == rules.replant_month or is_past_threshold):
+    if now.standing + now.gaps and (month == rules.replant_month or is_past_threshold):
         _pull_the_block(plot, month)
+    elif month == rules.renew_month:
+        _replace_every_vine(plot, month)
     elif is_active:
         _replace_single_vines(plot, month)
+        if rules.fill_gaps and now.gaps and month % rules.scouting_interval == 0:
+            _fill_gaps(plot, month)
     drain(plot.due_for_roguing)
     if month == now.planting_month:
-        _plant(plot, _list_cells(plot, rules.rows, FALLOW, FALLOW), month)
+        _plant(plot, _list_cells(plot, rules.rows, FALLOW, FALLOW), month, False)
+
+    if month == rules.bank_month:
+        entry.banks = rules.edge_places
 
     entry.sprayed = plot.schedule[month].spray_share * now.standing
     entry.standing = now.standing
@@ -42,7 +49,7 @@ def control(plot: Plot, month: int) -> None:
     entry.symptomatic = now.infective
 
 
-@inlined
+@called
 def _list_cells(plot: Plot, rows: int, first_status: int, last_status: int) -> int:
     """List in `to_pull` the cells of the first `rows` rows whose status is in this range, and count them."""
     for cell in range((rows + 1) * plot.rules.stride):
@@ -53,13 +60,24 @@ def _list_cells(plot: Plot, rows: int, first_status: int, last_status: int) -> i
 
 @inlined
 def _clear_firebreak(plot: Plot, month: int) -> None:
-    """Empty the rows at the border for good. A cell that lies fallow costs nothing more."""
+    """Empty the rows at the border for good. A cell that is empty already costs nothing more."""
     rows = plot.rules.firebreak_rows
+    _close_gaps(plot, rows, REMOVED)
     for place in range(FIRST, FIRST + _list_cells(plot, rows, FALLOW, FALLOW)):
         plot.vines[plot.to_pull[place]].status = REMOVED
     count = _list_cells(plot, rows, HEALTHY, INFECTIVE)
-    _pull(plot, count, REMOVED, month)
+    pull(plot, count, REMOVED, month, month + 1)
     plot.diary[month].removals = count
+
+
+@called
+def _close_gaps(plot: Plot, rows: int, new_status: int) -> int:
+    """Give the gaps in the first `rows` rows another status. They are left listed in `to_pull`, and counted."""
+    count = _list_cells(plot, rows, GAP, GAP)
+    for place in range(FIRST, FIRST + count):
+        plot.vines[plot.to_pull[place]].status = new_status
+    plot.now.gaps -= count
+    return count
 
 
 @inlined
@@ -76,10 +94,10 @@ def _scout(plot: Plot, month: int) -> bool:
 
 @inlined
 def _pull_the_block(plot: Plot, month: int) -> None:
-    """Begin the fallow. Tests that were planned around the old vines are forgotten."""
+    """Begin the fallow, after which the gaps are planted too. Tests that were planned are forgotten."""
     count = _list_cells(plot, plot.rules.rows, HEALTHY, INFECTIVE)
-    _pull(plot, count, FALLOW, month)
-    plot.diary[month].block_replants = count
+    pull(plot, count, FALLOW, month, month + 1)
+    plot.diary[month].block_replants = count + _close_gaps(plot, plot.rules.rows, FALLOW)
     plot.now.planting_month = month + plot.rules.fallow_months
     for cell in range(plot.rules.cells):
         plot.reminders[cell] = NEVER
@@ -92,9 +110,28 @@ def _replace_single_vines(plot: Plot, month: int) -> None:
     _run_tests(plot, month)
     count = drain(plot.to_pull) - FIRST
     if count:
-        _pull(plot, count, FALLOW, month)
-        _plant(plot, count, month)
+        pull(plot, count, FALLOW, month, month + 1)
+        _plant(plot, count, month, True)
         plot.diary[month].replants = count
+
+
+@called
+def _replace_every_vine(plot: Plot, month: int) -> None:
+    """Replace each vine singly, and fill the gaps. Tests that were planned around the old vines are forgotten."""
+    count = _list_cells(plot, plot.rules.rows, HEALTHY, INFECTIVE)
+    pull(plot, count, GAP, month, month + 1)
+    plot.now.gaps += count
+    _fill_gaps(plot, month)
+    for cell in range(plot.rules.cells):
+        plot.reminders[cell] = NEVER
+
+
+@called
+def _fill_gaps(plot: Plot, month: int) -> None:
+    """Plant a single vine in each gap."""
+    count = _close_gaps(plot, plot.rules.rows, FALLOW)
+    _plant(plot, count, month, True)
+    plot.diary[month].replants += count
 
 
 # Finding the single vines to replace
@@ -117,9 +154,10 @@ def _rogue(plot: Plot, month: int) -> None:
     for place in range(FIRST, due_end):
         cell = plot.due_for_roguing[place]
         vine = plot.vines[cell]
+        if vine.status != INFECTIVE:  # it has just died, been cured, or been cleared for a fire break
+            continue
         plot.due[cell] = NEVER
-        was_cleared = vine.status != INFECTIVE  # by a fire break, just now
-        if was_cleared or not _is_within(rules, vine, cell, ROGUING, shares.rogue_share):
+        if not _is_within(rules, vine, cell, ROGUING, shares.rogue_share):
             continue
         _queue_to_pull(plot, cell, True)
         if _is_within(rules, vine, cell, FOLLOW_UP, shares.test_share):
@@ -156,12 +194,21 @@ def _queue_rings(plot: Plot, centres: Integers, end: int, to_test: bool, month: 
             for distance in range(1, reach + 1):
                 cell = centres[place] + distance * step
                 vine = plot.vines[cell]
-                if vine.status == EDGE:
+                if vine.status == FRAME:
                     break
                 if to_test:
                     _queue_to_test(plot, cell, month)
                 else:
-                    _queue_to_pull(plot, cell, (vine.status < INFECTIVE) & (month >= vine.unprotected))
+                    _queue_to_pull(plot, cell, _looks_healthy(rules, vine) & (month >= vine.unprotected))
+
+
+@inlined
+def _looks_healthy(rules: Any, vine: Any) -> bool:
+    """Whether a vine has no symptoms; or, if the block's keys say so, has some and is not to be pulled."""
+    if rules.reach_missed and vine.status == INFECTIVE:
+        return not vine.is_to_pull
+    looks_healthy: bool = vine.status < INFECTIVE
+    return looks_healthy
 
 
 @inlined
@@ -172,6 +219,9 @@ def _run_tests(plot: Plot, month: int) -> None:
         for cell in range(plot.rules.cells):
             _queue_to_test(plot, cell, month)
 
+    if plot.to_test[END] == FIRST:
+        return
+
     is_perfect = rules.test_sensitivity == 1 and rules.test_specificity == 1
     tests = 0
     positives = 0
@@ -179,7 +229,7 @@ def _run_tests(plot: Plot, month: int) -> None:
         cell = plot.to_test[FIRST + tests]
         tests += 1
         vine = plot.vines[cell]
-        is_positive = vine.detectable <= month
+        is_positive = min(vine.detectable, vine.onset) <= month
         if not is_perfect:
             chance = rules.test_sensitivity if is_positive else 1 - rules.test_specificity
             is_positive = uniform(rules.key, cell, month, TEST) < chance
@@ -216,7 +266,7 @@ def _queue_to_pull(plot: Plot, cell: int, wanted: bool) -> None:
 def _queue_to_test(plot: Plot, cell: int, month: int) -> None:
     """Have a cell tested once this month, if it holds a vine without symptoms."""
     vine = plot.vines[cell]
-    wanted = (vine.status < INFECTIVE) & (vine.tested != month)
+    wanted = _looks_healthy(plot.rules, vine) & (vine.tested != month)
     vine.tested = month
     push(plot.to_test, cell, wanted)
 
@@ -225,19 +275,14 @@ def _queue_to_test(plot: Plot, cell: int, month: int) -> None:
 
 
 @called
-def _pull(plot: Plot, count: int, new_status: int, month: int) -> None:
-    """Take out the first `count` vines of `to_pull`. They have infected this month already, and earn nothing."""
+def pull(plot: Plot, count: int, new_status: int, month: int, harmless_from: int) -> None:
+    """Take out the first `count` vines of `to_pull`. They earn nothing in `month`."""
     now = plot.now
     for place in range(FIRST, FIRST + count):
         cell = plot.to_pull[place]
         vine = plot.vines[cell]
-        book(plot.changes, vine, plot.rules.bearing_age, month)
-        plot.due[cell] = NEVER
-        now.infected -= vine.status != HEALTHY
-        if vine.status == INFECTIVE:
-            change_source(plot, cell, -1, month + 1)
-            if plot.rules.sends:
-                now.pressure -= plot.weights[cell]
+        book(plot, vine, month)
+        end_infection(plot, cell, harmless_from)
         vine.status = new_status
         vine.is_to_pull = False
     now.standing -= count
@@ -246,19 +291,21 @@ def _pull(plot: Plot, count: int, new_status: int, month: int) -> None:
 
 
 @called
-def _plant(plot: Plot, count: int, month: int) -> None:
+def _plant(plot: Plot, count: int, month: int, is_single: bool) -> None:
     """Put a new vine in each of the first `count` cells of `to_pull`. It is first at risk in the next month."""
     rules = plot.rules
+    is_open = meets_outside(rules)
     for place in range(FIRST, FIRST + count):
         cell = plot.to_pull[place]
         vine = plot.vines[cell]
         vine.status = HEALTHY
         vine.generation += 1
         vine.planted = month
+        vine.is_single = is_single
         vine.unprotected = month + rules.bearing_age + 1 if rules.protect_replants else 0
         vine.infected = vine.detectable = vine.onset = vine.severe = NEVER
         vine.hazard = 0.0
-        push(plot.stale, cell, (vine.along + vine.across > 0) | (rules.outside_rate > 0))
+        push(plot.stale, cell, (vine.along + vine.across > 0) | is_open)
         if rules.infected_stock > 0 and uniform(rules.key, cell, vine.generation, STOCK) < rules.infected_stock:
             schedule_event(plot, cell, month + 1)
     draw_variates(plot, count)

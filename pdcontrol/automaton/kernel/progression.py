@@ -6,7 +6,10 @@ of symptoms into the months of entry to Ih and of roguing. Each wait comes from 
 - Eu to Ed is triangular.
 - Ed to Im has the hazard 1/L a month, where the latency L depends on the vine's age. Im to Ih has the hazard 1/M. With
   fixed timing, symptoms come L months after infection, and Ih comes M months after that.
+- Ih to death goes as Im to Ih does, with the mean D in place of M.
 - The number of scouting rounds that miss a vine with symptoms is geometric.
+
+Each winter cures every infection of the past year with the same chance, whatever its stage.
 """
 
 import math
@@ -17,18 +20,23 @@ import numpy as np
 from pdcontrol.arrays import Floats
 from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.events import FIRST, after, drain, elapsed, end_of_wait, push, schedule_event
+from pdcontrol.automaton.kernel.ledger import book, unbook
 from pdcontrol.automaton.kernel.random_numbers import (
+    CURE,
+    DEATH,
     DISTANT,
     LATENCY,
     MODERATE,
+    NEW_DISTANT,
+    NEW_RESISTANCE,
     RESISTANCE,
     SPOTTING,
     UNDETECTABLE,
     exponential,
     uniform,
 )
-from pdcontrol.automaton.kernel.state import EXPOSED, INFECTIVE, NEVER, Plot
-from pdcontrol.automaton.kernel.transmission import change_source, set_threshold
+from pdcontrol.automaton.kernel.state import EXPOSED, HEALTHY, INFECTIVE, NEVER, YEAR, Plot
+from pdcontrol.automaton.kernel.transmission import change_source, set_threshold, start_jumping
 
 _MIN_LATENCY = 1e-5  # months; it stands for 0, and like it brings symptoms in the next month
 
@@ -40,7 +48,7 @@ SCRATCH_LENGTH = _MODERATES + _GROUP
 """The entries that the scratch array needs."""
 
 
-# The two events
+# The events
 
 
 @inlined
@@ -80,6 +88,51 @@ def begin_symptoms(plot: Plot, month: int) -> None:
         push(plot.due_for_roguing, cell, is_due_at_once)
         if rules.sends:
             plot.now.pressure += plot.weights[cell]
+    if rules.distant_rate > 0:
+        for place in range(FIRST, end):
+            start_jumping(plot, plot.onsets[place], month)
+    if rules.death_months > 0:
+        for place in range(FIRST, end):
+            cell = plot.onsets[place]
+            plot.deaths[cell] = _death_month(rules, plot.vines[cell], cell)
+
+
+@inlined
+def end_infection(plot: Plot, cell: int, month: int) -> None:
+    """Cancel all that was coming to a vine that goes or is cured. It infects no other from `month` on."""
+    status = plot.vines[cell].status
+    plot.due[cell] = NEVER
+    plot.now.infected -= status != HEALTHY
+    if status == INFECTIVE:
+        change_source(plot, cell, -1, month)
+        if plot.rules.sends:
+            plot.now.pressure -= plot.weights[cell]
+        if plot.rules.death_months > 0:
+            plot.deaths[cell] = NEVER
+
+
+@called
+def cure(plot: Plot, month: int) -> None:
+    """A winter cures some of the vines that the past year infected. They can be infected again."""
+    rules = plot.rules
+    key = ~rules.key
+    for cell in range(rules.cells):
+        vine = plot.vines[cell]
+        is_new = EXPOSED <= vine.status <= INFECTIVE and vine.infected > month - YEAR
+        if not is_new or uniform(key, cell, month, CURE) >= rules.winter_recovery:
+            continue
+        book(plot, vine, month)
+        end_infection(plot, cell, month)
+        vine.status = HEALTHY
+        vine.infected = vine.detectable = vine.onset = vine.severe = NEVER
+        unbook(plot, vine, month)  # its whole life will be booked later, with the months so far as healthy ones
+        vine.hazard = 0.0
+        vine.resistance = exponential(key, cell, month, NEW_RESISTANCE)
+        push(plot.stale, cell, True)
+        if rules.receives:
+            set_threshold(plot, cell, exponential(key, cell, month, NEW_DISTANT))
+    if plot.now.infective == 0:
+        plot.now.pressure = 0.0  # whatever rounding has built up
 
 
 # The waits
@@ -133,6 +186,15 @@ def _severe_month(rules: Any, vine: Any, resistance: float) -> int:
     if rules.fixed_timing:
         return after(vine.onset, rules.moderate_months)
     return after(vine.onset, max(rules.moderate_months * resistance, 1.0))
+
+
+@called
+def _death_month(rules: Any, vine: Any, cell: int) -> int:
+    """When a vine with symptoms will die. One that stands in month 0 has not died yet, so its wait starts no sooner."""
+    wait = rules.death_months
+    if not rules.fixed_timing:
+        wait *= exponential(~rules.key, cell, vine.generation, DEATH)
+    return after(max(vine.severe, 0), max(wait, 1.0))
 
 
 @inlined

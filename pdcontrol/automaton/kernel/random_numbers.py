@@ -21,6 +21,9 @@ from pdcontrol.automaton.kernel.compiling import inlined
 SEEDING, RESISTANCE, DISTANT, UNDETECTABLE, LATENCY, MODERATE = range(6)
 SPOTTING, ROGUING, FOLLOW_UP, TEST, STOCK, JUMP = range(6, 12)
 
+# Those of a second stream, whose key is the first's with every bit turned over.
+CURE, NEW_RESISTANCE, NEW_DISTANT, DEATH = range(4)
+
 # Primes above the most months and the number of decisions, which give every draw a counter of its own.
 _TURNS = 8191
 _DECISIONS = 13
@@ -44,7 +47,18 @@ def splitmix64(key: np.uint64, counter: int) -> np.uint64:
 @inlined
 def uniform(key: np.uint64, cell: int, turn: int, decision: int) -> float:
     """A number strictly between 0 and 1. `turn` is the vine's generation, or the month."""
-    counter = (cell * _TURNS + turn) * _DECISIONS + decision
+    return uniform_at(key, (cell * _TURNS + turn) * _DECISIONS + decision)
+
+
+@inlined
+def substream(key: np.uint64, cell: int, turn: int, decision: int) -> np.uint64:
+    """The key of a stream of its own, for a decision that takes any number of draws."""
+    return splitmix64(key, (cell * _TURNS + turn) * _DECISIONS + decision)
+
+
+@inlined
+def uniform_at(key: np.uint64, counter: int) -> float:
+    """The number strictly between 0 and 1 at this place in the key's stream."""
     top_bits = splitmix64(key, counter) >> np.uint64(12)
     share: float = (np.int64(top_bits) + 0.5) * 2.0**-52
     return share

@@ -1,6 +1,7 @@
 """Model files of kind "automaton".
 
-`model` declares the keys, `strategy` what a grower may do, and `layers` builds a model from files and changes.
+`model` declares the keys, `strategy` what a grower may do, and `disease` what advice needs besides. `layers` builds a
+model from files and changes.
 """
 
 from pdcontrol.config.automaton.model import (
@@ -8,7 +9,9 @@ from pdcontrol.config.automaton.model import (
     MAX_HISTORY,
     MAX_VINE_AGE,
     PRICE_KEYS,
+    SIDES,
     SPREAD_KEYS,
+    VINE_TO_VINE_KEYS,
     AutomatonBlock,
     AutomatonModel,
     AutomatonSettings,
@@ -19,7 +22,9 @@ __all__ = [
     "MAX_HISTORY",
     "MAX_VINE_AGE",
     "PRICE_KEYS",
+    "SIDES",
     "SPREAD_KEYS",
+    "VINE_TO_VINE_KEYS",
     "AutomatonBlock",
     "AutomatonModel",
     "AutomatonSettings",

@@ -1,10 +1,12 @@
 """A plant-level model: the keys of its blocks and of the whole, and draws of uncertain keys. Time is in months."""
 
+import re
 from collections.abc import Collection
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from pdcontrol.config.automaton.disease import Disease
 from pdcontrol.config.automaton.strategy import MAX_MONTHS, MAX_ROWS, Strategy
 from pdcontrol.config.fields import MAX_MONEY, Frozen, Name, allowed, key, limits_of
 
@@ -27,8 +29,15 @@ FIELD_KEYS = (
 )
 """The keys by which a real vineyard falls short of the papers' perfect one."""
 
-SPREAD_KEYS = ("within_row_rate", "across_row_rate", "outside_rate", "distant_rate")
+VINE_TO_VINE_KEYS = ("within_row_rate", "across_row_rate", "distant_rate")
+"""The rates at which a block's vines infect each other."""
+
+SPREAD_KEYS = (*VINE_TO_VINE_KEYS, "outside_rate", "edge_rate")
 """The rates of infection within one block."""
+
+Side = Literal["first-row", "last-row", "row-starts", "row-ends"]
+SIDES: tuple[Side, ...] = get_args(Side)
+"""The sides of a block. The first two run along the rows."""
 
 PRICE_KEYS = frozenset(
     {
@@ -44,6 +53,7 @@ PRICE_KEYS = frozenset(
         "scouting_cost",
         "spray_cost",
         "block_replant_cost",
+        "bank_cost",
         "operating_cost",
         "operating_cost_on",
     }
@@ -65,6 +75,8 @@ class Draws(Frozen):
     within_row_rate: _Values | None = None
     across_row_rate: _Values | None = None
     outside_rate: _Values | None = None
+    edge_rate: _Values | None = None
+    edge_decay: _Values | None = None
     distant_rate: _Values | None = None
     distant_exponent: _Values | None = None
     yearly_spread: _Values | None = None
@@ -115,6 +127,22 @@ OptionalDraws = Annotated[Draws | None, BeforeValidator(_none_from_text)]
 """Draws, or "none"."""
 
 
+def _sides_from_text(value: Any) -> Any:
+    """One side or several, in any letter case and with any mark between the words. "none" is no side."""
+    if _none_from_text(value) is None:
+        return None
+    texts = [value] if isinstance(value, str) else value
+    if not isinstance(texts, list | tuple):
+        return value
+    spelt = [re.sub(r"[\s_]+", "-", str(text).strip().lower()) for text in texts]
+    return tuple(dict.fromkeys(spelt)) or None
+
+
+_Sides = Annotated[tuple[Side, ...] | None, BeforeValidator(_sides_from_text)]
+_Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+_YearlyShares = Annotated[tuple[_Share, ...], Field(min_length=1, max_length=MAX_VINE_AGE // 12)]
+
+
 # The blocks, and the model
 
 _MAX_RATE = 1000
@@ -146,6 +174,22 @@ class AutomatonBlock(Frozen):
     outside_rate: float = key(
         "hazard of infection from outside", "a month", 0.0, ge=0, le=_MAX_RATE, plausible=(0, 0.5), hint=_MONTHLY
     )
+    edge_side: _Sides = key(
+        "where a source lies, such as a stream or an infected neighbour",
+        "",
+        None,
+        title=", ".join(f'"{side}"' for side in SIDES) + ', a list of them, or "none"',
+    )
+    edge_rate: float = key(
+        "hazard from that source on the side itself",
+        "a month",
+        0.0,
+        ge=0,
+        le=_MAX_RATE,
+        plausible=(0, 0.5),
+        hint=_MONTHLY,
+    )
+    edge_decay: float = key("distance over which that hazard falls by a factor of e", "places", 5.0, gt=0, le=1e6)
     distant_rate: float = key(
         "κ, jumps that an infective vine sends beyond its four neighbours", "a month", 0.0, ge=0, le=_MAX_RATE
     )
@@ -166,9 +210,23 @@ class AutomatonBlock(Frozen):
     latency_old: float = key("L in an old vine", "months", ge=0, le=1e6)
     wait_factor: float = key("multiplies those six waits", "", 1.0, gt=0, le=100)
     moderate_months: float = key("M, length of the moderate stage", "months", ge=0, le=1e6)
+    winter_recovery: float = key("a year's new infections that the winter cures", "share", 0.0, ge=0, le=1)
+    death_months: Annotated[float | None, BeforeValidator(_none_from_text)] = key(
+        'mean time from severe symptoms to death; if unset or "none", vines do not die', "months", None, gt=0, le=1e6
+    )
     mature_age: int = key("age at which a vine is mature", "months", ge=0, le=MAX_MONTHS)
     old_age: int = key("age at which it is old", "months", ge=0, le=MAX_MONTHS)
     bearing_age: int = key("age at which it bears", "months", ge=0, le=MAX_MONTHS)
+
+    yield_by_age: Annotated[_YearlyShares | None, BeforeValidator(_none_from_text)] = key(
+        "the crop in each year of a vine's life, in place of the step at bearing_age; the last holds from then on",
+        "shares of a full crop",
+        None,
+        title='a list of numbers from 0 to 1, or "none"',
+    )
+    single_replant_lag: int = key(
+        "how much longer a vine takes to bear if it is planted among old ones", "months", 0, ge=0, le=MAX_MONTHS
+    )
 
     # Control
     response_lag: int = key("wait from symptoms to roguing", "months", ge=0, le=MAX_MONTHS)
@@ -177,10 +235,16 @@ class AutomatonBlock(Frozen):
     firebreak_month: int = key("when a fire break is cleared", "month", 24, ge=0, le=MAX_MONTHS)
     scouting_interval: int = key("time between scouting rounds", "months", 1, ge=1, le=MAX_MONTHS)
     detection_probability: float = key("chance that a round spots a vine with symptoms", "", 1.0, ge=0, le=1)
+    reach_missed: bool = key(
+        "whether tests, and the pulling of neighbours, reach vines with symptoms that are still standing", "", False
+    )
     test_sensitivity: float = key("chance that a detectable vine tests positive", "", 1.0, ge=0, le=1)
     test_specificity: float = key("chance that any other tests negative", "", 1.0, ge=0, le=1)
     infected_stock: float = key("replants that come infected", "share", 0.0, ge=0, le=1)
     spray_efficacy: float | None = key("by how much spraying cuts every hazard", "share", None, ge=0, le=1)
+    bank_efficacy: float | None = key(
+        "by how much replanting a stream's bank cuts the hazard from the edge", "share", None, ge=0, le=1
+    )
     fallow_months: int = key("wait from pulling the whole block to planting it", "months", 0, ge=0, le=MAX_MONTHS)
 
     # Money
@@ -204,6 +268,10 @@ class AutomatonBlock(Frozen):
     yield_loss_moderate: float = key("yield lost with moderate symptoms (Im)", "share", ge=0, le=1)
     yield_loss_high: float = key("yield lost with severe symptoms (Ih)", "share", ge=0, le=1)
     price_penalty: float = key("price lost on an infected vine's crop", "share", ge=0, le=1)
+    rejected_above: float | None = key(
+        "vines with symptoms at harvest above which the buyer pays less for the whole crop", "share", None, ge=0, le=1
+    )
+    rejected_penalty: float = key("price lost in such a year; 1 if the crop is refused", "share", 1.0, ge=0, le=1)
     replant_cost: float = _cost("roguing and replanting", "$ a vine", 500)
     test_cost: float = _cost("a virus test", "$ a vine", 500)
     removal_cost: float = _cost("removal for a fire break", "$ a vine", 500, default=8.0)
@@ -212,6 +280,7 @@ class AutomatonBlock(Frozen):
     block_replant_cost: float | None = _cost(
         "pulling and replanting the whole block; if unset, replant_cost", "$ a vine", 500, default=None
     )
+    bank_cost: float | None = _cost("replanting the bank", "$ a place along the side", 2000, default=None)
     operating_cost: float = _cost("running cost", "$ a vine a year", 200)
     operating_cost_on: Literal["bearing", "all-cells"] = key("what bears the running cost", "", "bearing")
 
@@ -220,6 +289,7 @@ class AutomatonBlock(Frozen):
     initial_symptomatic: float | None = key(
         "the start as the vines that a scout sees with symptoms in month 0", "share", None, ge=0, le=1
     )
+    initial_missing: float = key("places without a vine in month 0, if there is no map", "share", 0.0, ge=0, le=0.95)
     survey: str | None = key("a survey file whose last map is the start; it fills in the next key", "", None)
     field_map: tuple[str, ...] | None = key(
         "the start, a string a row: . no symptoms, # diseased, ? not recorded, x no vine",
@@ -251,6 +321,10 @@ class AutomatonBlock(Frozen):
             raise ValueError("undetectable_min, undetectable_mode and undetectable_max must not fall. Reorder them.")
         if self.mature_age > self.old_age:
             raise ValueError("mature_age is above old_age. Lower it.")
+        if self.edge_side is None and max(self.values_of("edge_rate")) > 0:
+            raise ValueError('edge_rate is above 0, and no side is named. Add edge_side, such as "first-row".')
+        if self.yield_by_age is not None and not any(self.yield_by_age):
+            raise ValueError("yield_by_age holds only zeros, so no vine would ever bear. End it with 1.")
         if self.draws is not None and (len(self.draws.lengths) != 1 or self.draws.count == 0):
             raise ValueError("the lists under draws are empty or differ in length. Give each a value for every draw.")
         return self
@@ -274,6 +348,8 @@ class AutomatonBlock(Frozen):
                 raise ValueError("field_map holds an unknown character. Use only . # ? and x.")
             if self.initial_symptomatic is not None:
                 raise ValueError("a survey and initial_symptomatic are two starts. Keep one.")
+            if self.initial_missing:
+                raise ValueError("a survey shows its own gaps. Leave initial_missing out.")
         if self.starts_from_the_field and self.vine_age == 0:
             start = "a survey" if self.field_map is not None else "initial_symptomatic"
             raise ValueError(f"a start from {start} needs vine_age. Give the vines' age then, in months.")
@@ -286,8 +362,28 @@ class AutomatonBlock(Frozen):
 
     @property
     def gaps(self) -> int:
-        """The cells in which the field map has no vine."""
-        return sum(row.count("x") for row in self.field_map or ())
+        """The cells that have no vine in month 0."""
+        if self.field_map is None:
+            return min(round(self.initial_missing * self.vines), self.vines - 1)
+        return sum(row.count("x") for row in self.field_map)
+
+    @property
+    def seen_at_first(self) -> float:
+        """The share of the recorded vines that were found diseased in month 0."""
+        if self.field_map is None:
+            return self.initial_symptomatic or 0.0
+        marks = "".join(self.field_map)
+        return marks.count("#") / max(marks.count("#") + marks.count("."), 1)
+
+    @property
+    def edge_places(self) -> int:
+        """The length of the sides that have a source, in places."""
+        return sum(self.vines_per_row if side in SIDES[:2] else self.rows for side in self.edge_side or ())
+
+    @property
+    def spreads_between_vines(self) -> bool:
+        """Whether a diseased vine can infect another in any run."""
+        return any(max(self.values_of(name)) > 0 for name in VINE_TO_VINE_KEYS)
 
     @property
     def starts_from_the_field(self) -> bool:
@@ -298,6 +394,15 @@ class AutomatonBlock(Frozen):
     def can_spray(self) -> bool:
         """Whether spraying has both a cost and an efficacy."""
         return self.spray_cost is not None and self.spray_efficacy is not None
+
+    @property
+    def can_replant_bank(self) -> bool:
+        """Whether there is an edge, and replanting its bank has both a cost and an efficacy."""
+        return self.edge_side is not None and self.bank_cost is not None and self.bank_efficacy is not None
+
+    def values_of(self, name: str) -> tuple[float, ...]:
+        """A key's draws, or else its one value."""
+        return getattr(self.draws, name, None) or (getattr(self, name),)
 
     def at_draw(self, run: int) -> Self:
         """The block as this run has it: with one draw in place of the keys, and no draws."""
@@ -334,6 +439,7 @@ class AutomatonModel(AutomatonSettings):
     kind: Literal["automaton"] = "automaton"
     blocks: tuple[AutomatonBlock, ...]
     strategies: tuple[Strategy, ...] = ()
+    disease: Disease | None = None
 
     @model_validator(mode="after")
     def _one_block_or_two(self) -> Self:

@@ -39,6 +39,12 @@ class Strategy(Frozen):
     block_test_month: int | None = key("when every vine without symptoms is tested", "month", None, ge=0, le=MAX_MONTHS)
     block_test_every: int = key("wait until that test is repeated; 0 for never", "months", 0, ge=0, le=MAX_MONTHS)
     spray: bool = key("whether the vector is sprayed", "", False)
+    spray_border: bool = key("whether it is sprayed only within edge_decay of the edge", "", False)
+    bank_month: int | None = key("when the bank along the edge is replanted", "month", None, ge=0, le=MAX_MONTHS)
+    fill_gaps: bool = key("whether gaps and dead vines are replanted at each scouting round", "", False)
+    renew_month: int | None = key(
+        "when every vine is replaced singly, with no fallow", "month", None, ge=0, le=MAX_MONTHS
+    )
     replant_month: int | None = key("when the whole block is pulled and replanted", "month", None, ge=0, le=MAX_MONTHS)
     replant_threshold: float | None = key(
         "vines seen with symptoms at which the whole block is pulled and replanted", "share", None, gt=0, le=1
@@ -59,7 +65,9 @@ class Strategy(Frozen):
             raise ValueError("follow needs neighbours to test. Add test_along, or NS in a name.")
         if self.block_test_every and self.block_test_month is None:
             raise ValueError("a repeated block test needs a first one. Add block_test_month, or +block in a name.")
-        if self.scouting_interval is not None and not self.scouts:
+        if self.spray and self.spray_border:
+            raise ValueError("it sprays both the whole block and only the border. Keep one.")
+        if self.scouting_interval is not None and not (self.scouts or self.fill_gaps):
             raise ValueError("nothing is done about what the scouts see. Give a target, or a threshold for replanting.")
         if self.stop_month is not None and self.stop_month < self.start_month:
             raise ValueError("it stops before it starts. Make the stop month the later one.")
@@ -79,7 +87,7 @@ _WHOLE_NUMBER = re.compile(r"[0-9]{1,6}")
 _PERCENTAGE = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3})?")
 _AGES = {"y": "young", "m": "mature", "o": "old"}
 _SHORT_NAMES = {"Spray": "none+spray", "Replant": "none+replant0"}
-_FLAGS = ("follow", "spray")
+_FLAGS = ("follow", "spray", "border", "fill")
 _ADDITIONS = {  # in the order in which a name lists them, each with the key that it sets
     "replace": "replace_along",
     "across": "replace_across",
@@ -89,6 +97,10 @@ _ADDITIONS = {  # in the order in which a name lists them, each with the key tha
     "every": "block_test_every",
     "scout": "scouting_interval",
     "spray": "spray",
+    "border": "spray_border",
+    "bank": "bank_month",
+    "fill": "fill_gaps",
+    "renew": "renew_month",
     "replant": "replant_month",
     "threshold": "replant_threshold",
     "start": "start_month",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from scipy import constants
 
 from pdcontrol.config.automaton import AutomatonModel
+from pdcontrol.config.automaton.disease import Disease
 from pdcontrol.config.vineyard.file import VineyardFile
 from pdcontrol.config.vineyard.keys import DOLLAR_SIZED, MODEL_KEYS, mixes_tons
 from pdcontrol.config.vineyard.units import size_of
@@ -17,6 +18,7 @@ _PLAUSIBLE = {
     "vine_age": (12, 12 * 150, "1 to 150 years"),
     "horizon": (12 * 5, 12 * 60, "5 to 60 years"),
     "discount_rate": (0.005, 0.25, "0.5 to 25%"),
+    "single_replant_lag": (0, 12 * 8, "up to 8 years"),
     "fallow": (0, 12 * 8, "up to 8 years"),
 }
 _TONNES_A_HECTARE = (0.5, 100)
@@ -43,6 +45,12 @@ def doubts_about(file: VineyardFile, model: AutomatonModel, currency: str, squar
         doubts.append("yield and price are in different tons: t is read as 1,000 kg, and ton as 2,000 lb.")
 
     block = model.blocks[0]
+    doubts += _unused(file, model)
+    if (block.initial_symptomatic or 0) > block.survey_detection and file.choices.get("colour") == "white":
+        doubts.append(
+            f"Scouts are taken to spot only {block.survey_detection:.0%} of the cases on a white variety, so at this "
+            'share every vine is diseased. If the share comes from tests, add survey_method = "test" under [model].'
+        )
     if block.field_map is not None and "area" in file.measures:
         mapped_share = (block.vines - block.gaps) * square_metres_a_vine / size_of(file.measures["area"])
         if abs(mapped_share - 1) > _AREA_MISMATCH:
@@ -51,6 +59,28 @@ def doubts_about(file: VineyardFile, model: AutomatonModel, currency: str, squar
                 "surveyed vines, and their yield follows from the spacings. Check row_spacing and vine_spacing."
             )
     return doubts
+
+
+def _unused(file: VineyardFile, model: AutomatonModel) -> Iterator[str]:
+    """The keys that were given and can have no effect, and a fit that was made for another disease."""
+    block = model.blocks[0]
+    has_own_rates = file.fit is not None or file.model.blocks[0].draws is not None
+    if has_own_rates and "vectors" in file.choices:
+        yield f"vectors is not used, since the {'fit' if file.fit else 'model'} gives the rates of spread."
+    if "bank_cost" in file.measures and not block.can_replant_bank:
+        yield "bank_cost is not used, since this block has no bank that could be replanted."
+    if file.fit is None:
+        return
+    if file.source is not None and set(file.source.sides) != set(block.edge_side or ()):
+        found = " and ".join(block.edge_side or ["no side"])
+        yield f"source is not used, since the fit decides where infection comes in, and it found {found}."
+    disease = model.disease or Disease()
+    fitted_disease = file.fit.model.disease or Disease()
+    if fitted_disease.name != disease.name:
+        yield (
+            f"The fit started from the waits of {fitted_disease.words}, and gives them to this block. For those of "
+            f"{disease.words}, give its model to calibrate with --model."
+        )
 
 
 def _implausible(

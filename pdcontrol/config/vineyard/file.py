@@ -10,10 +10,18 @@ import numpy as np
 
 from pdcontrol.config.automaton import MAX_VINE_AGE, AutomatonBlock, AutomatonModel, AutomatonSettings
 from pdcontrol.config.automaton.strategy import MAX_ROWS
-from pdcontrol.config.fields import normalised
+from pdcontrol.config.fields import MAX_NAME_LENGTH, checked, normalised
 from pdcontrol.config.loading import document_of, load_quietly
 from pdcontrol.config.sources import Source, check_format, locate, read_document
-from pdcontrol.config.vineyard.keys import KEYS, MODEL_KEYS, read_measure
+from pdcontrol.config.vineyard.choices import (
+    CHOICES,
+    Neighbour,
+    disease_called,
+    read_choice,
+    read_source,
+    ready_made_diseases,
+)
+from pdcontrol.config.vineyard.keys import KEYS, MODEL_KEYS, OPTIONAL_MODEL_KEYS, read_measure
 from pdcontrol.config.vineyard.units import Measure
 from pdcontrol.errors import InputError, check_range, nearest, shown
 from pdcontrol.files.folder import RUN_FILE
@@ -24,10 +32,16 @@ from pdcontrol.version import FORMAT
 VineyardSource = Source | Mapping[str, Any]
 """A grower's file, a saved run of `advise`, or the file's keys."""
 
-DEFAULT_MODEL = "real-field"
+DEFAULT_DISEASE = "leafroll"
+_PAPERS_FIELD = "real-field"  # a model that has no prices of the grower's own
 _STARTS = ("symptomatic", "survey", "fit")
 _AGES = ("vine_age", "planted")
-_KNOWN = (*KEYS, "planted", "survey", "fit", "rows", "model", "kind", "format", "description")
+BLOCK_KEYS = ("name", "disease", *CHOICES, "source", *KEYS, "planted", "survey", "fit", "rows", "model")
+"""All that can be said of one block."""
+
+_KNOWN = (*BLOCK_KEYS, "kind", "format", "description")
+_SUGGESTED = (*_KNOWN, "budget", "blocks")
+_SAME_KEYS = {"color": "colour"}
 _MODEL_FIELDS = AutomatonBlock.model_fields.keys() | AutomatonSettings.model_fields.keys()
 _SAY_INSTEAD = {model_key: name for name, model_key in MODEL_KEYS.items()} | {
     "initial_infected": "symptomatic",
@@ -61,7 +75,10 @@ class VineyardFile:
     """What a grower gave. `model_keys` are those keys of `model` that the grower chose, and not the defaults."""
 
     where: str
+    name: str | None
     texts: Mapping[str, Any]
+    choices: Mapping[str, str]
+    source: Neighbour | None
     measures: Mapping[str, Measure]
     planted: int | None
     rows: int | None
@@ -72,7 +89,11 @@ class VineyardFile:
 
     def to_document(self) -> dict[str, Any]:
         """The keys, with the contents of every file that they name, for a saved run."""
-        document = {"kind": "vineyard", **self.texts}
+        document = {"kind": "vineyard", **self.texts, **self.choices}
+        if self.name is not None:
+            document["name"] = self.name
+        if self.source is not None:
+            document["source"] = dict(self.source.table)
         if self.rows is not None:
             document["rows"] = self.rows
         if self.survey is not None:
@@ -84,28 +105,39 @@ class VineyardFile:
 
 
 def read_vineyard_file(source: VineyardSource, changes: Mapping[str, Any] | None = None) -> VineyardFile:
-    """Read a grower's file, change it, and check each key."""
-    keys, where, folder = _document(source)
+    """Read the file of one block, change it, and check each key."""
+    return checked_file(*document_of_grower(source), changes)
+
+
+def checked_file(
+    given: Mapping[str, Any], where: str, folder: Path, changes: Mapping[str, Any] | None = None
+) -> VineyardFile:
+    """One block's keys, changed and checked. Paths lead from `folder`, but those of `changes` from where we stand."""
+    keys = dict(given)
     folders = dict.fromkeys(keys, folder)
     if changes:
-        if not isinstance(changes, Mapping):
-            raise InputError(f"changes is {shown(changes)}. Give a dict of keys and their new values.")
         where = f"{where}, as changed"
     model_changes = {}
-    for name, value in normalised(changes or {}, where).items():
+    for name, value in spelt_plainly(changes or {}, where).items():
         if name.startswith("model."):
             model_changes[name.removeprefix("model.")] = value
-            continue
-        _drop_alternatives(keys, name)
-        keys[name] = value
-        folders[name] = Path()
+        elif name.startswith("source."):
+            earlier = read_source(keys["source"], where).table if "source" in keys else {}
+            keys["source"] = {**earlier, name.removeprefix("source."): value}
+        else:
+            make_way(keys, name, value, where)
+            keys[name] = value
+            folders[name] = Path()
     _check_names(keys, where)
 
     texts = {name: keys[name] for name in KEYS if name in keys}
-    model, model_keys = _model(keys.get("model"), model_changes, where, folders.get("model", folder))
+    model, model_keys = _model(keys, model_changes, where, folders)
     return VineyardFile(
         where=where,
+        name=checked(AutomatonBlock, "name", keys["name"], where) if "name" in keys else None,
         texts=texts,
+        choices={name: read_choice(name, keys[name], where) for name in CHOICES if name in keys},
+        source=read_source(keys["source"], where) if "source" in keys else None,
         measures={name: read_measure(name, text, where) for name, text in texts.items()},
         planted=_whole_number(keys, "planted", datetime.date.today().year, _OLDEST_YEARS, where),
         rows=_whole_number(keys, "rows", MAX_ROWS, MAX_ROWS - 1, where),
@@ -116,7 +148,7 @@ def read_vineyard_file(source: VineyardSource, changes: Mapping[str, Any] | None
     )
 
 
-def _document(source: VineyardSource) -> tuple[dict[str, Any], str, Path]:
+def document_of_grower(source: VineyardSource) -> tuple[dict[str, Any], str, Path]:
     """The file's keys, what to call it in a message, and the folder from which its paths lead."""
     if isinstance(source, Mapping):
         return _own_keys(source, "the vineyard"), "the vineyard", Path()
@@ -130,7 +162,7 @@ def _document(source: VineyardSource) -> tuple[dict[str, Any], str, Path]:
 
 def _own_keys(document: Any, where: str) -> dict[str, Any]:
     """The keys, if they are those of a grower's file."""
-    keys = normalised(document, where)
+    keys = spelt_plainly(document, where)
     check_format(keys.get("format", FORMAT), where)
     if "command" in keys:
         problem = f"it is a saved run of {shown(keys['command'])}"
@@ -143,12 +175,35 @@ def _own_keys(document: Any, where: str) -> dict[str, Any]:
     raise InputError(f"{where} is not a grower's file: {problem}. `pdcontrol models my-vineyard` prints one.")
 
 
-def _drop_alternatives(keys: dict[str, Any], name: str) -> None:
-    """A change to one way of giving the start, or the age, replaces the other ways."""
+def spelt_plainly(table: Any, where: str) -> dict[str, Any]:
+    """A grower's keys in lower case, and each in its usual spelling."""
+    keys = normalised(table, where)
+    for other, usual in _SAME_KEYS.items():
+        if other in keys and usual in keys:
+            raise InputError(f"{where}: {usual} is given twice, once as {other}. Keep one.")
+    return {_SAME_KEYS.get(name, name): value for name, value in keys.items()}
+
+
+def make_way(keys: dict[str, Any], name: str, value: Any, where: str) -> None:
+    """A later way of giving the start, the age or the disease replaces the other ways in `keys`."""
     for alternatives in (_STARTS, _AGES):
         if name in alternatives:
             for other in alternatives:
                 keys.pop(other, None)
+    if name in ("survey", "fit"):
+        keys.pop("missing", None)
+    if name == "model" and "extends" in model_table(value, where):
+        keys.pop("disease", None)
+    if name == "disease" and "model" in keys:
+        table = model_table(keys["model"], where)
+        if table.pop("chosen", None):
+            raise InputError(f"{where}: this saved run has a model of its own. Change disease in the grower's file.")
+        keys["model"] = {key: each for key, each in table.items() if key not in ("extends", "whole")}
+
+
+def model_table(given: Any, where: str) -> dict[str, Any]:
+    """The key `model` as a table. A name or a path stands for a table that extends it."""
+    return normalised({"extends": given} if isinstance(given, str | Path) else given or {}, f"{where}: model")
 
 
 def _check_names(keys: Mapping[str, Any], where: str) -> None:
@@ -158,13 +213,14 @@ def _check_names(keys: Mapping[str, Any], where: str) -> None:
             continue
         if name in _SAY_INSTEAD:
             raise InputError(f"{where}: {name} is a model's key. In a grower's file, give {_SAY_INSTEAD[name]}.")
+        for own_key, model_key in OPTIONAL_MODEL_KEYS.items():
+            if name == model_key:
+                raise InputError(f"{where}: {name} is a model's key. In a grower's file, give {own_key}.")
         if name in _MODEL_FIELDS:
             raise InputError(f"{where}: {name} is a model's key. Put it under [model], or set model.{name}.")
-        raise InputError(f"{where}: {shown(name)} is not a key of a grower's file. {nearest(name, _KNOWN)}")
+        raise InputError(f"{where}: {shown(name)} is not a key of a grower's file. {nearest(name, _SUGGESTED)}")
     if all(name in keys for name in _AGES):
         raise InputError(f"{where}: vine_age and planted both give the age. Keep one.")
-    if "price" not in keys:
-        raise InputError(f"{where}: price is missing. Add it, like {KEYS['price'].example}.")
 
 
 def _whole_number(keys: Mapping[str, Any], name: str, highest: int, span: int, where: str) -> int | None:
@@ -182,25 +238,49 @@ def _whole_number(keys: Mapping[str, Any], name: str, highest: int, span: int, w
     return int(value)
 
 
-def _model(given: Any, changes: dict[str, Any], where: str, folder: Path) -> tuple[AutomatonModel, frozenset[str]]:
+def _model(
+    keys: Mapping[str, Any], changes: dict[str, Any], where: str, folders: Mapping[str, Path]
+) -> tuple[AutomatonModel, frozenset[str]]:
     """The model that gives every other key, and those of its keys that the grower chose."""
     place = f"{where}: model"
-    table = normalised({"extends": given} if isinstance(given, str | Path) else given or {}, place)
+    table = model_table(keys.get("model"), where)
+    chosen: set[str] = set()
+    if "disease" in keys and table.keys() & {"extends", "whole"}:
+        raise InputError(f"{where}: disease and model each name the model of the disease. Keep one.")
     if isinstance(table.get("whole"), Mapping):  # from a saved run
         base = one_block_model(table["whole"], place)
         chosen = set(map(str, table.get("chosen", ())))
         table = {}
+    elif "extends" in table:
+        parent = table.pop("extends")
+        base = one_block_model(_located(parent, place, folders["model"]), place)
+        if str(parent).strip().lower() not in (_PAPERS_FIELD, *ready_made_diseases()):
+            chosen = base.model_fields_set | base.blocks[0].model_fields_set
     else:
-        parent = table.pop("extends", DEFAULT_MODEL)
-        base = one_block_model(_located(parent, place, folder), place)
-        is_default = str(parent).strip().lower() == DEFAULT_MODEL
-        chosen = set() if is_default else base.model_fields_set | base.blocks[0].model_fields_set
+        base = _disease_model(keys.get("disease", DEFAULT_DISEASE), where, folders.get("disease", Path()))
 
     table |= changes
     for name in table.keys() & _SAY_INSTEAD.keys():
         raise InputError(f"{place}.{name} would be overridden. Give {_SAY_INSTEAD[name]}, above [model].")
     model = one_block_model(base, place, table)
     return model, frozenset(chosen | table.keys())
+
+
+def _disease_model(given: Any, where: str, folder: Path) -> AutomatonModel:
+    """A ready-made disease, or a model file. A file that gives its disease no name lends it its own."""
+    place = f"{where}: disease"
+    if name := disease_called(given):
+        return one_block_model(name, place)
+    try:
+        path = locate(given, folder)
+    except InputError:
+        known = ", ".join(f'"{name}"' for name in ready_made_diseases())
+        raise InputError(f"{place} is {shown(given)}. Give one of {known}, or the path of a model file.") from None
+    model = one_block_model(path, place)
+    own_table = normalised(read_document(path), place).get("disease", {})
+    if "name" in normalised(own_table, place):
+        return model
+    return one_block_model(model, place, {"disease.name": path.stem[:MAX_NAME_LENGTH]})
 
 
 def _located(name: Any, where: str, folder: Path) -> Path:

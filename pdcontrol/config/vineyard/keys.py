@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from scipy import constants
@@ -44,6 +44,7 @@ class Key:
     default: str | None = None
     share_of_replant_cost: float | None = None  # a default that needs no rate of exchange
     source: str = ASSUMED
+    of_the_disease: bool = False  # whether the disease's model comes before the default
 
 
 KEYS = {
@@ -68,6 +69,8 @@ KEYS = {
     ),
     "vine_age": Key("age of the vines", '"14 years"', "time", most=MAX_VINE_AGE),
     "symptomatic": Key("vines with symptoms", '"18%"', "share", most=1),
+    "missing": Key("places that are empty or dead", '"5%"', "share", most=0.95),
+    "yield_loss": Key("yield that a vine with symptoms loses", '"20%"', "share", most=1),
     "yield": Key(
         "yield of healthy vines",
         '"9 t/ha", "4 ton/acre" or "2.6 kg/vine"',
@@ -79,9 +82,10 @@ KEYS = {
         source=_ATALLAH_2015,
     ),
     "price": Key("price of the crop", '"1400 EUR/t" or "1700 USD/ton"', "money", per=("mass",), may_be_zero=False),
-    "price_penalty": Key(
-        "price lost on an infected vine's crop", '"10%"', "share", most=1, default="10%", source=_ATALLAH_2015
-    ),
+    "price_penalty": Key("price lost on an infected vine's crop", '"10%"', "share", most=1, of_the_disease=True),
+    "rejected_above": Key("vines with symptoms above which the buyer rejects the crop", '"25%"', "share", most=1),
+    "rejected_price": Key("price of a rejected crop", '"400 EUR/t"', "money", per=("mass",)),
+    "running_cost": Key("running cost", '"6000 EUR/ha", for one year', "money", per=("area", "vine"), period=YEAR),
     "replant_cost": Key(
         "cost of replacing one vine",
         '"9 EUR/vine"',
@@ -114,13 +118,29 @@ KEYS = {
         period=YEAR,
         share_of_replant_cost=0.015,
     ),
-    "spray_efficacy": Key("spread that spraying prevents", '"50%"', "share", most=1, default="50%"),
+    "spray_efficacy": Key(
+        "spread that spraying prevents", '"50%"', "share", most=1, default="50%", of_the_disease=True
+    ),
+    "bank_cost": Key(
+        "cost of replanting the stream's bank", '"30 EUR/m"', "money", per=("length",), share_of_replant_cost=3.0
+    ),
     "block_replant_cost": Key(
         "cost of replanting the whole block",
         '"30000 EUR/ha" or "9 EUR/vine"',
         "money",
         per=("area", "vine"),
         share_of_replant_cost=1.0,
+    ),
+    "grant": Key(
+        "grant for replanting the whole block", '"8000 EUR/ha", "2 EUR/vine" or "40%"', "money", per=("area", "vine")
+    ),
+    "single_replant_lag": Key(
+        "lag of a vine planted among old ones",
+        '"2 years"',
+        "time",
+        most=12 * 20,
+        default="2 years",
+        of_the_disease=True,
     ),
     "fallow": Key("fallow before replanting the block", '"1 year"', "time", most=12 * 20, default="1 year"),
     "horizon": Key(
@@ -134,14 +154,23 @@ KEYS = {
     ),
     "discount_rate": Key("discount rate", '"4%"', "share", period=YEAR, most=1, default="5%", source=_ATALLAH_2015),
 }
+"""The keys of a block."""
+
+_OTHER_MEASURES = {
+    "budget": Key("budget for this season", '"20000 EUR"', "money", period=YEAR),
+    "distance": Key("distance from the block to the source", '"20 m"', "length", most=100_000),
+}
+_GRANT_AS_A_SHARE = replace(KEYS["grant"], kind="share", per=(), most=1)
 _LIMIT_WORDS = {"area": (1e4, " ha"), "length": (1, " m"), "time": (12, " years"), "share": (0.01, "%")}
 
 
 def read_measure(name: str, value: Any, where: str) -> Measure:
     """A key's measure, or a message that names the key and shows how to write it."""
-    key = KEYS[name]
+    key = KEYS.get(name) or _OTHER_MEASURES[name]
     try:
         measure = parse_measure(_with_unit(key, value))
+        if name == "grant" and measure.unit.kind == "share":
+            key = _GRANT_AS_A_SHARE
         _check_units(key, measure)
         _check_size(key, measure)
     except UnitError as error:
@@ -183,25 +212,24 @@ def _check_size(key: Key, measure: Measure) -> None:
 
 def one_currency(measures: Mapping[str, Measure], where: str) -> str:
     """The file's currency, under its most exact label."""
-    first_key = "price"
-    currency = str(measures["price"].currency)
-    for name, measure in measures.items():
-        if measure.currency is None:
-            continue
-        if not same_currency(currency, measure.currency):
+    money = {name: measure for name, measure in measures.items() if measure.currency is not None}
+    first_key = "price" if "price" in money else next(iter(money))
+    currency = str(money[first_key].currency)
+    for name, measure in money.items():
+        if not same_currency(currency, str(measure.currency)):
             raise InputError(
                 f"{where}: {first_key} is in {currency}, and {name} in {measure.currency}. "
                 "Nothing is converted, so give all money in one currency."
             )
         if currency == ANY_DOLLAR:
             first_key = name
-            currency = measure.currency
+            currency = str(measure.currency)
     return currency
 
 
 def mixes_tons(measures: Mapping[str, Measure]) -> bool:
     """Whether yield and price are in different tons, which is more often a slip than meant."""
-    if "yield" not in measures:
+    if "yield" not in measures or "price" not in measures:
         return False
     return {measures["yield"].unit, measures["price"].for_each("mass")} == {SHORT_TON, TONNE}
 
@@ -222,7 +250,15 @@ MODEL_KEYS = {
     "vine_age": "vine_age",
     "symptomatic": "initial_symptomatic",
 }
-"""The model's key that each of the grower's keys sets."""
+"""The model's key that each of these keys of a grower's sets. A table [model] may not set it too."""
+
+OPTIONAL_MODEL_KEYS = {
+    "missing": "initial_missing",
+    "rejected_above": "rejected_above",
+    "running_cost": "operating_cost",
+    "single_replant_lag": "single_replant_lag",
+}
+"""The same for keys that the table may set instead."""
 
 
 def model_value(name: str, measure: Measure, square_metres_a_vine: float) -> float | int:

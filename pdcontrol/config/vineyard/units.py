@@ -157,6 +157,12 @@ def _currency(word: str) -> str | None:
     return word.upper() if is_code else None
 
 
+def rescaled(text: str, factor: float) -> str:
+    """A measure's text with its number multiplied by `factor`, to three figures. Its units stay as written."""
+    number = float(f"{factor * parse_measure(text).number:.3g}")
+    return _NUMBER.sub(f"{number:.12f}".rstrip("0").rstrip("."), text, count=1)
+
+
 def size_of(measure: Measure) -> float:
     """In the base unit of its kind: m², m, months, or a share of 1."""
     return measure.number * measure.unit.size

@@ -1,4 +1,4 @@
-"""Forward simulation of the fitted model, from latent times that are known up to some step.
+"""Forward simulation of the fitted model from latent times that are known up to some step, and where infections began.
 
 It uses the hazards and the waits of `likelihood`, so forecasts come from the very model that was fitted.
 """
@@ -15,9 +15,19 @@ from pdcontrol.inference.kernel.likelihood import (
     note_source,
     outcome,
     set_rates,
+    set_sources,
     set_wait_probabilities,
 )
-from pdcontrol.inference.kernel.state import TO_ONSET, TO_SHOWING, LatentTimes, Timeline, Vines, Workspace
+from pdcontrol.inference.kernel.state import (
+    FROM_EDGE,
+    FROM_OUTSIDE,
+    TO_ONSET,
+    TO_SHOWING,
+    LatentTimes,
+    Timeline,
+    Vines,
+    Workspace,
+)
 
 
 @compiled
@@ -70,3 +80,19 @@ def _wait_ends(work: Workspace, wait: int, kind: int, start: int, step: int) -> 
 def set_clock(timeline: Timeline, position: Floats, work: Workspace) -> None:
     """Work out `work.clock` at a position."""
     set_rates(timeline, position, work)
+
+
+@compiled
+def attribute_infections(
+    vines: Vines, timeline: Timeline, work: Workspace, position: Floats, latent: LatentTimes, by_route: Floats
+) -> None:
+    """Share out each infection among the routes, in proportion to their hazards in its step, and add it to them."""
+    set_rates(timeline, position, work)
+    set_sources(vines, latent, position, work)
+    for vine, step in enumerate(latent.infection):
+        if step < vines.end[vine]:
+            hazard = hazard_at(work, vine, step)
+            for route in range(FROM_OUTSIDE):
+                by_route[route] += work.rates[step, route] * work.sources[step, route, vine] / hazard
+            by_route[FROM_OUTSIDE] += work.rates[step, FROM_OUTSIDE] / hazard
+            by_route[FROM_EDGE] += work.rates[step, FROM_EDGE] * work.edge[vine] / hazard

@@ -7,6 +7,13 @@ With parameters θ, times of showing and onset z, and records y, the posterior i
 The prior p(θ) and the surveys' hits and misses p(y | z, θ) are cheap, and are worked out here. p(z | θ) is
 `likelihood.log_likelihood`, and is worked out only for the proposals that can change it. Times of infection are summed
 out while θ moves, so they are drawn afresh before `latent_times` conditions on them.
+
+Whether each side of the block has a source is an indicator in θ, which a Metropolis step turns on or off (Kuo and
+Mallick). While none is on, the edge's rate and decay are not in the likelihood, and are drawn from their prior.
+
+References
+----------
+Kuo and Mallick (1998), Variable selection for regression models, Sankhyā B 60(1), 65-81.
 """
 
 import math
@@ -19,14 +26,25 @@ from pdcontrol.arrays import Floats, Integers
 from pdcontrol.automaton.kernel.compiling import called, compiled
 from pdcontrol.inference.kernel.adaptive_metropolis import JOINT, Proposals, accept_and_adapt, propose
 from pdcontrol.inference.kernel.latent_times import update_latent_times
-from pdcontrol.inference.kernel.likelihood import log_likelihood, set_rates, set_sources, set_wait_probabilities
+from pdcontrol.inference.kernel.likelihood import (
+    log_likelihood,
+    set_edge,
+    set_rates,
+    set_sources,
+    set_wait_probabilities,
+)
 from pdcontrol.inference.kernel.state import (
+    CONTAGION,
     CROWDING,
+    DECAY,
+    EDGE,
     FIRST_LEVEL,
+    FIRST_SIDE,
     MISS,
     MISS_SPREAD,
     SEEN_DISEASED,
     SEEN_HEALTHY,
+    SIDE_COUNT,
     SPREAD,
     WAIT,
     LatentTimes,
@@ -37,8 +55,13 @@ from pdcontrol.inference.kernel.state import (
     blank_workspace,
 )
 
-FREE, NEEDS_LIKELIHOOD, NEEDS_KERNEL = range(3)
-"""What a proposal costs: nothing but the cheap terms, the likelihood too, or also the sources under a new kernel."""
+FREE, NEEDS_LIKELIHOOD, NEEDS_KERNEL, NEEDS_EDGE = range(4)
+"""What a proposal costs: nothing but the cheap terms, the likelihood too, or also the sources under a new kernel.
+
+The last kind moves only the edge, and is passed over while there is none.
+"""
+
+_SIDES_TRIED = 2  # in each sweep
 
 # Normal priors of logarithms: each is a mean and a standard deviation.
 _MISS_SPREAD_PRIOR = (math.log(0.5), 0.5)
@@ -96,6 +119,9 @@ def _update_parameters(
     trial = proposals.trial
     likelihood = _likelihood_at(problem, latent, position)
     for direction in proposals.schedule:
+        cost = NEEDS_LIKELIHOOD if direction == JOINT else problem.costs[direction]
+        if cost == NEEDS_EDGE and not _has_edge(position):
+            continue
         propose(proposals, position, direction)
         log_ratio = _log_prior_and_detections(problem.priors, problem.detections, trial)
         if log_ratio == -math.inf:  # outside the prior's limits, where the likelihood may not exist
@@ -103,15 +129,82 @@ def _update_parameters(
             continue
         log_ratio -= _log_prior_and_detections(problem.priors, problem.detections, position)
 
-        cost = NEEDS_LIKELIHOOD if direction == JOINT else problem.costs[direction]
-        if cost == NEEDS_KERNEL:
-            set_sources(problem.vines, latent, trial, problem.work)
+        _set_for_cost(problem, latent, trial, cost)
         trial_likelihood = likelihood if cost == FREE else _likelihood_at(problem, latent, trial)
 
         if accept_and_adapt(proposals, position, direction, log_ratio + trial_likelihood - likelihood, gain):
             likelihood = trial_likelihood
-        elif cost == NEEDS_KERNEL:
-            set_sources(problem.vines, latent, position, problem.work)
+        else:
+            _set_for_cost(problem, latent, position, cost)
+
+    if problem.priors.side_log_odds > -math.inf:
+        for _ in range(_SIDES_TRIED):
+            likelihood = _switch_a_side(problem, latent, position, likelihood)
+
+
+@called
+def _set_for_cost(problem: Problem, latent: LatentTimes, position: Floats, cost: int) -> None:
+    """Work out again whatever a proposal of this cost changes, beyond the rates and the waits."""
+    if cost == NEEDS_KERNEL:
+        set_sources(problem.vines, latent, position, problem.work)
+    elif cost == NEEDS_EDGE:
+        set_edge(problem.vines, position, problem.work)
+
+
+@called
+def _has_edge(position: Floats) -> bool:
+    """Whether any side has a source."""
+    sides = 0.0
+    for side in range(SIDE_COUNT):
+        sides += position[FIRST_SIDE + side]
+    return sides > 0
+
+
+@called
+def _switch_a_side(problem: Problem, latent: LatentTimes, position: Floats, likelihood: float) -> float:
+    """Try turning one side's source on or off. Takes and returns the log likelihood at `position`."""
+    if not _has_edge(position):
+        _draw_from_prior(problem.priors, position, EDGE)
+        _draw_from_prior(problem.priors, position, DECAY)
+
+    k = FIRST_SIDE + random.randrange(SIDE_COUNT)
+    log_prior = _log_prior_of_sides(problem.priors, position)
+    position[k] = 1 - position[k]
+    set_edge(problem.vines, position, problem.work)
+    trial_likelihood = _likelihood_at(problem, latent, position)
+    log_ratio = _log_prior_of_sides(problem.priors, position) - log_prior + trial_likelihood - likelihood
+    if -random.expovariate(1.0) < log_ratio:
+        return trial_likelihood
+
+    position[k] = 1 - position[k]
+    set_edge(problem.vines, position, problem.work)
+    return likelihood
+
+
+@called
+def _log_prior_of_sides(priors: Priors, position: Floats) -> float:
+    """The terms of log p(θ) that the sides enter: their own, and that of CONTAGION."""
+    total = 0.0
+    for side in range(SIDE_COUNT):
+        if position[FIRST_SIDE + side]:
+            total += priors.side_log_odds
+    normal = priors.contagion[int(_has_edge(position))]
+    return total + _log_normal(position[CONTAGION], normal[0], normal[1]) - math.log(normal[2])
+
+
+@called
+def _draw_from_prior(priors: Priors, position: Floats, k: int) -> None:
+    """Draw coordinate k from its normal prior, given the wait, by rejection of values outside its limits."""
+    centre = priors.centre[k] - priors.time_power[k] * _log_time_scale(priors, position)
+    position[k] = random.gauss(centre, priors.deviation[k])
+    while not priors.low[k] <= position[k] <= priors.high[k]:
+        position[k] = random.gauss(centre, priors.deviation[k])
+
+
+@called
+def _log_time_scale(priors: Priors, position: Floats) -> float:
+    """Of the epidemic's own scale of time, in months."""
+    return math.log(priors.typical_wait * math.exp(position[WAIT]) + priors.typical_interval)
 
 
 @called
@@ -125,9 +218,11 @@ def _likelihood_at(problem: Problem, latent: LatentTimes, position: Floats) -> f
 @called
 def _log_prior_and_detections(priors: Priors, detections: Integers, position: Floats) -> float:
     """log p(θ) + log p(y | z, θ), less a constant."""
-    time_scale = math.log(priors.typical_wait * math.exp(position[WAIT]) + priors.typical_interval)
-    total = 0.0
-    for k, value in enumerate(position):
+    time_scale = _log_time_scale(priors, position)
+    total = _log_prior_of_sides(priors, position)
+    shift = min(position[CONTAGION], 0.0)
+    for k in range(len(position)):
+        value = position[k] - shift * priors.is_contagious[k]
         if not priors.low[k] <= value <= priors.high[k]:
             return -math.inf
         from_centre = value + priors.time_power[k] * time_scale - priors.centre[k]

@@ -22,15 +22,20 @@ from pdcontrol.inference.kernel.state import (
     ACROSS_ROWS,
     ARRIVAL,
     CROWDING,
+    DECAY,
     DISTANT,
+    EDGE,
     EXPONENT,
     FIRST_LEVEL,
+    FIRST_SIDE,
+    FROM_EDGE,
     FROM_OUTSIDE,
     IN_ROW,
     INITIAL,
     LONG_DISTANCE,
     NO_VINE,
     OUTSIDE,
+    SIDE_COUNT,
     TO_ONSET,
     TO_SHOWING,
     WAIT,
@@ -49,6 +54,7 @@ _THIRD = np.float32(1 / 3)
 _QUARTER = np.float32(1 / 4)
 _MAX_HAZARD = np.float32(40)  # a hazard that no vine escapes
 _MIN_PRODUCT = 1e-250
+_MAX_DECAYS = 30  # arithmetic on much smaller numbers is slow
 
 
 # The infective sources that each vine meets. A source is noted only where it starts and stops, and `carry_sources`
@@ -65,7 +71,7 @@ def set_sources(vines: Vines, latent: LatentTimes, position: Floats, work: Works
 
 @called
 def note_all_sources(vines: Vines, latent: LatentTimes, position: Floats, work: Workspace) -> None:
-    """Work out the kernel, and note every vine that has an onset."""
+    """Work out the kernel and the edge, and note every vine that has an onset."""
     exponent = math.exp(position[EXPONENT])
     total = 0.0
     for k, distance in enumerate(vines.far_distances):
@@ -74,9 +80,23 @@ def note_all_sources(vines: Vines, latent: LatentTimes, position: Floats, work: 
     for k in range(len(work.kernel)):
         work.kernel[k] /= total
 
+    set_edge(vines, position, work)
     work.sources[:] = 0
     for vine in range(len(vines.place)):
         note_source(vines, work, vine, latent.onset[vine])
+
+
+@called
+def set_edge(vines: Vines, position: Floats, work: Workspace) -> None:
+    """Work out each vine's sum of exp(−distance / decay), over the sides that have a source."""
+    decay = math.exp(position[DECAY])
+    for distance in range(len(work.edge_by_distance)):
+        work.edge_by_distance[distance] = math.exp(-min(distance / decay, _MAX_DECAYS))
+    work.edge[:] = 0
+    for side in range(SIDE_COUNT):
+        if position[FIRST_SIDE + side]:
+            for vine, distance in enumerate(vines.side_distances[side]):
+                work.edge[vine] += work.edge_by_distance[distance]
 
 
 @called
@@ -126,6 +146,7 @@ def set_rates(timeline: Timeline, position: Floats, work: Workspace) -> None:
     across_row_rate = math.exp(position[ACROSS])
     distant_rate = math.exp(position[DISTANT])
     outside_rate = math.exp(position[OUTSIDE])
+    edge_rate = math.exp(position[EDGE])
     for step, period in enumerate(timeline.period):
         if period == 0:
             months = _early_months(position, step, timeline.survey_steps[0])
@@ -136,6 +157,7 @@ def set_rates(timeline: Timeline, position: Floats, work: Workspace) -> None:
         work.rates[step, ACROSS_ROWS] = across_row_rate * months
         work.rates[step, LONG_DISTANCE] = distant_rate * months
         work.rates[step, FROM_OUTSIDE] = outside_rate * months
+        work.rates[step, FROM_EDGE] = edge_rate * months
     work.rates[0, FROM_OUTSIDE] -= math.log1p(-math.exp(position[INITIAL]))
 
 
@@ -231,12 +253,13 @@ def _set_odds(vines: Vines, work: Workspace, step: int) -> None:
     across_rate = work.rates[step, ACROSS_ROWS]
     distant_rate = work.rates[step, LONG_DISTANCE]
     outside = work.rates[step, FROM_OUTSIDE]
+    edge_rate = work.rates[step, FROM_EDGE]
     in_row = work.sources[step, IN_ROW]
     across = work.sources[step, ACROSS_ROWS]
     distant = work.sources[step, LONG_DISTANCE]
     for vine in range(len(work.odds)):
         hazard = in_row_rate * in_row[vine] + across_rate * across[vine] + distant_rate * distant[vine] + outside
-        odds = infection_odds(hazard)
+        odds = infection_odds(hazard + edge_rate * work.edge[vine])
         work.odds[vine] = odds if step >= vines.birth[vine] else np.float32(0)
 
 
@@ -246,7 +269,8 @@ def hazard_at(work: Workspace, vine: int, step: int) -> np.float32:
     in_row = work.rates[step, IN_ROW] * work.sources[step, IN_ROW, vine]
     across = work.rates[step, ACROSS_ROWS] * work.sources[step, ACROSS_ROWS, vine]
     distant = work.rates[step, LONG_DISTANCE] * work.sources[step, LONG_DISTANCE, vine]
-    return np.float32(in_row + across + distant + work.rates[step, FROM_OUTSIDE])
+    edge = work.rates[step, FROM_EDGE] * work.edge[vine]
+    return np.float32(in_row + across + distant + work.rates[step, FROM_OUTSIDE] + edge)
 
 
 @called

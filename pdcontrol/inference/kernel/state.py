@@ -15,12 +15,15 @@ from pdcontrol.arrays import Floats, Integers
 Singles = NDArray[np.float32]
 
 # A chain's position is a vector of logarithms, in this order. MISS is the log odds that a survey misses a vine.
-WITHIN, ACROSS, OUTSIDE, INITIAL, DISTANT, EXPONENT, SPREAD, WAIT, MISS, ARRIVAL, MISS_SPREAD = range(11)
-CROWDING = 11  # how the early steps shorten towards the first survey; see `likelihood._early_months`
-FIRST_LEVEL = 12  # then come the level of each interval, and the log odds of a miss in each survey
+WITHIN, ACROSS, OUTSIDE, INITIAL, DISTANT, EXPONENT, SPREAD, WAIT, MISS, ARRIVAL, EDGE, DECAY, MISS_SPREAD = range(13)
+CROWDING = 13  # how the early steps shorten towards the first survey; see `likelihood._early_months`
+CONTAGION = 14  # where it is below 0, the priors of the rates from vine to vine are lower by so much
+FIRST_SIDE = 15  # no logarithms: for each side of the block, 1 if it has a source and otherwise 0
+SIDE_COUNT = 4
+FIRST_LEVEL = FIRST_SIDE + SIDE_COUNT  # then come the level of each interval, and the log odds of a miss in each survey
 
 TO_SHOWING, TO_ONSET = range(2)  # the waits: from infection until a survey can tell, and from then until it infects
-IN_ROW, ACROSS_ROWS, LONG_DISTANCE, FROM_OUTSIDE = range(4)  # the routes of infection
+IN_ROW, ACROSS_ROWS, LONG_DISTANCE, FROM_OUTSIDE, FROM_EDGE = range(5)  # the routes of infection
 ORIGINAL, REPLANT = range(2)
 NO_VINE = -1
 NOT_SEEN, SEEN_HEALTHY, SEEN_DISEASED = range(3)
@@ -40,6 +43,7 @@ class Vines(NamedTuple):
     near_offsets: Integers  # from a place to its two neighbours in the row, then to the two across
     far_offsets: Integers  # to the other places that a jump can reach
     far_distances: Floats
+    side_distances: Integers  # (side, vine), in places
 
 
 class Timeline(NamedTuple):
@@ -66,8 +70,10 @@ class Workspace(NamedTuple):
     """What follows from the position and the onsets. A step's hazard is the sum of `rates` times `sources`."""
 
     clock: Floats  # at the start of each step and the end of the last: months, each weighted by its level
-    rates: Singles  # (step, 4): for a source in the row, across it and far off, and from outside
+    rates: Singles  # (step, route)
     sources: Singles  # (step, 3, vine): infective neighbours in the row and across, and the kernel's sum
+    edge: Singles  # by vine: its multiple of the edge's rate
+    edge_by_distance: Singles  # the same from one side
     kernel: Singles  # by far offset: the share of jumps that land there
     wait_probabilities: Singles  # (wait, step in which it starts, outcome); see `likelihood.outcome`
     outcomes: Integers  # room for a value for each vine
@@ -86,8 +92,10 @@ def blank_workspace(vines: Vines, timeline: Timeline) -> Workspace:
     probabilities = np.tile(np.hstack([ends_in, outlasts]), (2, 1, timeline.kinds))
     return Workspace(
         clock=np.zeros(steps + 1),
-        rates=np.zeros((steps, 4), dtype=np.float32),
+        rates=np.zeros((steps, FROM_EDGE + 1), dtype=np.float32),
         sources=np.zeros((steps, 3, count), dtype=np.float32),
+        edge=np.zeros(count, dtype=np.float32),
+        edge_by_distance=np.zeros(vines.side_distances.max() + 1, dtype=np.float32),
         kernel=np.zeros(len(vines.far_offsets), dtype=np.float32),
         wait_probabilities=probabilities.astype(np.float32),
         outcomes=np.zeros(count, dtype=np.uint32),
@@ -105,6 +113,9 @@ class Priors(NamedTuple):
     centre: Floats
     deviation: Floats  # infinite where the prior is flat, or is given in `gibbs`
     time_power: Floats  # of that scale: 1 for a rate, −1 for a duration, and otherwise 0
+    is_contagious: Floats  # 1 for the rates from vine to vine, and otherwise 0
+    contagion: Floats  # without an edge and with one: CONTAGION's mean, deviation, and share within its limits
     typical_wait: float  # months from infection to symptoms, as the model file has it
     typical_interval: float  # months between surveys
+    side_log_odds: float  # that any one side has a source
     wait_mixture: Floats  # for WAIT: a row of weight, mean and deviation for each of two normals

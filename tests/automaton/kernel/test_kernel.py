@@ -23,6 +23,8 @@ WHOLE_BLOCK_RULES = (
     *("Spray", "ImNS+spray+start5+stop33", "I+scout6+spray", "Replant", "INS+delay9+replant14", "1Col+replant12"),
     *("none+threshold20", "INS+delay4+threshold30+scout3+spray", "none+block5+every5+replant5+threshold10+stop50"),
 )
+EDGE_RULES = ("none+border", "I+border+start5+stop33+bank20", "none+bank0+spray", "none+bank7+fill")
+GAP_RULES = ("none+fill+scout5", "INS+replace1+follow+fill", "I+block3+every7+fill+stop40", "INS+delay9+renew14")
 WAITS = ("undetectable_min", "undetectable_mode", "undetectable_max")
 CHOICES = {
     "rows": (1, 2, 5),
@@ -68,7 +70,23 @@ FURTHER_CHOICES = {
     "distant_exponent": (0, 2.5),
     "wait_factor": (1, 1, 0.37),
 }
+DISEASE_CHOICES = {
+    "edge_side": ("first-row", "last-row", "row-starts", ["row-ends", "first-row"]),
+    "edge_rate": (0, 0.05, 0.3),
+    "edge_decay": (0.7, 3),
+    "bank_cost": (2.5,),
+    "bank_efficacy": (0.8, 1),
+    "winter_recovery": (0, 0.5, 1),
+    "death_months": (None, 0.5, 6),
+    "yield_by_age": (None, [0, 0.3, 0.7, 1], [0.5, 1, 0, 0.4]),
+    "single_replant_lag": (0, 5),
+    "initial_missing": (0, 0.3),
+    "reach_missed": (False, True),
+    "rejected_above": (None, 0, 0.3),
+    "rejected_penalty": (0.4, 1),
+}
 DRAWS = {
+    "edge_decay": [2.0, 0.5, 9.0],
     "within_row_rate": [0.1, 2.0, 0.5],
     "distant_rate": [0.3, 0.1, 0.0],
     "distant_exponent": [1.0, 3.0, 0.0],
@@ -83,14 +101,17 @@ def pick(random, options):
     return options[random.integers(len(options))]
 
 
-def random_block(random, name, is_wider):
-    """The keys of a block. A wider one may use those that the papers do not have."""
+def random_block(random, name, scope):
+    """The keys of a block. Beyond the papers' there are those of a real field, and those of other diseases."""
     keys = {"name": name}
     for key, options in CHOICES.items():
         keys[key] = pick(random, options)
     waits = pick(random, [(0, 0, 0), (1, 1, 4), (1, 3, 6.5), (2, 2, 2)])
     keys.update(zip(WAITS, waits, strict=True))
-    if is_wider:
+    if scope == "diseases":
+        for key, options in DISEASE_CHOICES.items():
+            keys[key] = pick(random, options)
+    if scope != "papers":
         for key, options in FURTHER_CHOICES.items():
             keys[key] = pick(random, options)
         keys |= pick(random, [{}, {}, {"draws": DRAWS}])
@@ -98,18 +119,20 @@ def random_block(random, name, is_wider):
     return keys
 
 
-def random_case(seed, is_wider):
+def random_case(seed, scope):
     """A small model and a play, with keys at and near their extremes."""
     random = np.random.default_rng(seed)
-    blocks = [random_block(random, name, is_wider) for name in pick(random, ["a", "ab"])]
+    blocks = [random_block(random, name, scope) for name in pick(random, ["a", "ab"])]
     months = pick(random, [0, 1, 30, 60, 60, 60])
     model = pdcontrol.load({"extends": "finger-lakes", "months": months, "blocks": blocks})
-    if is_wider:  # with spraying, and with months of none or all
+    if scope != "papers":  # with spraying, and with months of none or all
         schedules = [tuple(random.uniform(-0.2, 1.2, months + 1).clip(0, 1)) for _ in range(3)]
     else:
         schedules = [tuple(random.random(months + 1)) for _ in range(2)]
     shares = pick(random, [(), (), schedules])
-    rules = RULES + 4 * WHOLE_BLOCK_RULES if is_wider else RULES
+    rules = RULES if scope == "papers" else RULES + 4 * WHOLE_BLOCK_RULES
+    if scope == "diseases":
+        rules += 6 * (EDGE_RULES + GAP_RULES)
     strategies = [parse_strategy(pick(random, rules), block.rows) for block in model.blocks]
     return model, Play(tuple(strategies), *shares)
 
@@ -144,12 +167,12 @@ def assert_years_agree(model, diary, plain):
     assert diary["symptomatic"].tolist() == [sum(plain.census[year[-1]][3:5]) for year in years]
 
 
-@pytest.mark.parametrize("is_wider", [False, True], ids=["papers", "wider"])
+@pytest.mark.parametrize("scope", ["papers", "wider", "diseases"])
 @pytest.mark.parametrize("batch", range(8))
-def test_the_kernel_agrees_with_the_plain_implementation(batch, is_wider):
+def test_the_kernel_agrees_with_the_plain_implementation(batch, scope):
     replants = 0
     for seed in range(60 * batch, 60 * batch + 60):
-        model, play = random_case(seed, is_wider)
+        model, play = random_case(seed, scope)
         # The second run of a batch also shows that the first leaves nothing behind.
         (both,) = run_plays(model, [play], seed, range(2), map_months=[model.months])
         (alone,) = run_plays(model, [play], seed, range(1, 2), diary_months=12)
@@ -160,7 +183,7 @@ def test_the_kernel_agrees_with_the_plain_implementation(batch, is_wider):
             assert_ledgers_agree(model, both.ledger[1, k], plain)
             assert_years_agree(model, alone.diary[0, k], plain)
             replants += plain.replants
-    assert replants > (100 if is_wider else 200)
+    assert replants > (200 if scope == "papers" else 100)
 
 
 def test_a_block_of_more_cells_than_one_page_of_the_search_agrees_too():

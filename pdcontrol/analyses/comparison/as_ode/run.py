@@ -25,7 +25,7 @@ from pdcontrol.automaton.experiments import Experiment, run_experiment
 from pdcontrol.automaton.plays import Play, parse_play
 from pdcontrol.automaton.runs import Runs
 from pdcontrol.automaton.valuation import total_npv
-from pdcontrol.config.automaton import AutomatonModel
+from pdcontrol.config.automaton import AutomatonBlock, AutomatonModel
 from pdcontrol.errors import InputError, shown
 from pdcontrol.mappings import ReadOnly
 from pdcontrol.parallel.workers import Workers
@@ -44,6 +44,10 @@ from pdcontrol.surrogates.odes.predictions import (
 )
 from pdcontrol.surrogates.odes.schedules import Schedule, Simulator, SwitchingTimes, play_of
 
+_BEYOND_THE_ODES = (
+    *("edge_side", "winter_recovery", "death_months", "yield_by_age"),
+    *("single_replant_lag", "initial_missing", "rejected_above"),
+)
 _MIN_MONTHS = 12
 _MAX_PLAYS = 10
 _FIRST_PLAN = f"{FITTED}/{OPTIMAL}"
@@ -166,11 +170,23 @@ def _refuse_redefined_strategies(model: AutomatonModel) -> None:
             )
 
 
+def _refuse_keys_beyond_the_odes(block: AutomatonBlock) -> None:
+    """No ODE has a term for these, so a gap would say nothing of aggregation."""
+    for name in _BEYOND_THE_ODES:
+        default = AutomatonBlock.model_fields[name].default
+        if getattr(block, name) != default:
+            raise InputError(
+                f"The ODEs have nothing that stands for {name}, so this model cannot be compared with them. "
+                "Leave that key out, or try `finger-lakes`."
+            )
+
+
 def compare_with_odes(model: AutomatonModel, runs: int, seed: int, workers: Workers) -> AutomatonCompareResult:
     """Fit, plan, and then judge on runs that neither has seen."""
     if len(model.blocks) > 1 or model.months < _MIN_MONTHS:
         raise InputError(f"The ODEs describe one block, over {_MIN_MONTHS} months or more. Try `finger-lakes`.")
     _refuse_redefined_strategies(model)
+    _refuse_keys_beyond_the_odes(model.blocks[0])
     Experiment(model, [parse_play(model, ALWAYS_ON)] * _MAX_PLAYS, range(runs)).check_size()
     simulate = simulator(seed, workers)
     fitted = fit(model, runs, seed, simulate)

@@ -1,0 +1,1 @@
+"""Advice for several blocks that share a budget."""

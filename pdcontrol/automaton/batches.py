@@ -20,7 +20,7 @@ from pdcontrol.automaton.distributions import (
     yearly_scores,
 )
 from pdcontrol.automaton.kernel.compiling import watching_for_compiling
-from pdcontrol.automaton.kernel.events import empty_queue, searchable
+from pdcontrol.automaton.kernel.events import empty_queue, guided_table, searchable
 from pdcontrol.automaton.kernel.months import PLOTS, run_batch
 from pdcontrol.automaton.kernel.progression import SCRATCH_LENGTH
 from pdcontrol.automaton.kernel.state import (
@@ -254,14 +254,14 @@ def _lay_out(
         stale=empty_queue(_MAX_TIMES_STALE * cells),
         scratch=np.zeros(SCRATCH_LENGTH),
         schedule=_schedule(model, k, play),
-        pace_clock=np.zeros(months + 1),
-        hazard_clock=np.zeros(months + 1),
+        pace_clock=guided_table(months + 1),
+        hazard_clock=guided_table(months + 1),
         changes=np.zeros(months + 2, CHANGES),
         crop_changes=np.zeros(months + 2, CROP_CHANGES),
         diary=np.zeros(months + 2, DIARY),
         frame_of_month=frame_of_month,
         jumps=jumps,
-        jump_cdf=np.ones(len(jumps)),
+        jump_cdf=guided_table(len(jumps)),
         crop_steps=crop_steps,
         conditions=start.conditions,
         levels=start.levels,

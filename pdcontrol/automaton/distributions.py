@@ -101,9 +101,9 @@ def edge_profile(sides: Collection[str], rows: int, places: int, decay: float) -
     return by_row, by_place
 
 
-def edge_weights(block: AutomatonBlock) -> Floats:
+def edge_weights(block: AutomatonBlock, rows: int, places: int) -> Floats:
     """Shaped (row, place): each place's hazard from the edge, as a multiple of `edge_rate`."""
-    by_row, by_place = edge_profile(block.edge_side or (), block.rows, block.vines_per_row, block.edge_decay)
+    by_row, by_place = edge_profile(block.edge_side or (), rows, places, block.edge_decay)
     return np.asarray(by_row[:, None] + by_place)
 
 

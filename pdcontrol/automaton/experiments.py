@@ -3,6 +3,7 @@
 Run k has the same random numbers under every play and in every process, so how the work is cut changes no result.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -36,7 +37,7 @@ _TASK_SECONDS = 0.25  # short enough for Ctrl-C and the progress bar, long enoug
 _SECONDS_A_VINE_MONTH = 5e-10
 _SETUP_VINES = 150
 _SETUP_MONTHS = 60
-_SECONDS_A_JUMP = 1e-8
+_SECONDS_A_JUMP = 2e-8
 
 _COMPILING = "Compiling the simulator for this machine. It takes some seconds, and is kept for next time."
 
@@ -93,10 +94,15 @@ class Experiment:
                 f"{MAX_JUMPS:,}. Lower one of the three."
             )
 
-    def pieces(self) -> Iterator[tuple[slice, range]]:
-        """The plays and runs of each task."""
+    def pieces(self, fewest: int = 1) -> Iterator[tuple[slice, range]]:
+        """The plays and runs of each task. There are at least `fewest`, if there are so many runs."""
         batch = max(1, int(_TASK_SECONDS / self.seconds_a_run))
-        runs_a_task = min(batch, len(self.runs))
+        if any(block.starts_from_the_field for block in self.model.blocks):  # then a run's start is drawn only once
+            most_runs = max(batch // len(self.plays), 1)
+        else:
+            most_runs = batch
+        tasks = fewest * math.ceil(len(self.runs) / most_runs / fewest)
+        runs_a_task = math.ceil(len(self.runs) / tasks)
         plays_a_task = batch // runs_a_task
         for first_run in range(0, len(self.runs), runs_a_task):
             runs = self.runs[first_run : first_run + runs_a_task]
@@ -143,17 +149,18 @@ def run_experiments(
     census: bool = False,
 ) -> Iterator[tuple[int, list[Runs]]]:
     """Yield (position, the runs of each play) as experiments finish."""
+    seconds = sum(experiment.seconds for experiment in experiments)
+    fewest = math.ceil(workers.count(seconds) / max(len(experiments), 1))
     pieces = []
     tasks = []
     for position, experiment in enumerate(experiments):
         experiment.check_size()
-        for plays, runs in experiment.pieces():
+        for plays, runs in experiment.pieces(fewest):
             pieces.append(_Piece(position, plays, runs))
             tasks.append((replace(experiment, plays=experiment.plays[plays], runs=runs), seed, census))
 
     if workers.scheduler is None:
         load_kernel(lambda: announce(_COMPILING))  # here, so that the workers need not each compile it
-    seconds = sum(experiment.seconds for experiment in experiments)
     pieces_left = Counter(piece.position for piece in pieces)
     gathered: dict[int, list[Runs]] = {}
     with closing(workers.run(_run_piece, tasks, "Simulating", seconds)) as finished:

@@ -118,7 +118,9 @@ class OnsetSampler:
         later = self.last + 1
         earliest = possible.argmax(axis=1)[record]
         latest = (later - possible[:, ::-1].argmax(axis=1))[record]
-        edge_hazards = (1 - block.winter_recovery) * block.edge_rate * edge_weights(block)[self.present]
+        edge_hazards = (
+            (1 - block.winter_recovery) * block.edge_rate * edge_weights(block, *self.present.shape)[self.present]
+        )
         self.field = Field(
             neighbours=_neighbours(self.present),
             record=record,

@@ -13,6 +13,7 @@ import math
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from pdcontrol.automaton.batches import Batch, start_of, unframed
 from pdcontrol.automaton.kernel.state import NEVER
 from pdcontrol.automaton.latent_infections import OnsetSampler, Rates, rates_of
 from pdcontrol.automaton.plays import Play
-from pdcontrol.config.automaton import FIELD_KEYS, MAX_HISTORY, AutomatonBlock, AutomatonModel
+from pdcontrol.config.automaton import FIELD_KEYS, MAX_HISTORY, PRICE_KEYS, AutomatonBlock, AutomatonModel
 from pdcontrol.config.automaton.strategy import Strategy
 from pdcontrol.errors import InputError, shown
 from pdcontrol.surveys.survey import from_drawing
@@ -32,8 +33,11 @@ _KEPT_DRAWS = 100
 _THINNING = 3
 _JUMPS_RENEWED_EVERY = 20  # during the burn-in
 
-# Keys that act only after the survey are blanked, so that a sweep over them shares one chain.
-_AFTER_THE_SURVEY = {key: 1 for key in FIELD_KEYS if key != "outside_rate"} | {"draws": None}
+# Keys that act only after month 0 are blanked, so that models which differ in them share their starts.
+_AFTER_THE_START: dict[str, Any] = dict.fromkeys(
+    {*FIELD_KEYS, *PRICE_KEYS, "spray_efficacy", "single_replant_lag", "rejected_above"} - {"outside_rate"}, 1
+)
+_AFTER_THE_SURVEY = _AFTER_THE_START | {"draws": None}
 
 _PACKED_MONTH = np.dtype("<i2")
 _DAMAGED = 'The list draws.starts is not as the fit wrote it. Run `pdcontrol calibrate` again, or set draws = "none".'
@@ -133,7 +137,7 @@ def _unpacked_start(start: str, field_map: Sequence[str]) -> Integers:
 
 def courses_from_symptoms(block: AutomatonBlock, seed: int, runs: range, k: int = 0) -> Integers:
     """(runs, rows, vines, 3): block k's months of entry to Eu, Ed and Im, or NEVER for a healthy vine."""
-    kept = _kept_starts(block, seed, k)
+    kept = _kept_starts(block.model_copy(update=_AFTER_THE_START), seed, k)
     starts = []
     for run in runs:
         start = kept.get(run)
@@ -145,7 +149,7 @@ def courses_from_symptoms(block: AutomatonBlock, seed: int, runs: range, k: int 
     return np.array(starts)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
 def _kept_starts(block: AutomatonBlock, seed: int, k: int) -> dict[int, Integers]:
     """Room for a block's starts by run. Drawing one costs as much as several runs."""
     return {}
@@ -163,7 +167,7 @@ def _draw_start(block: AutomatonBlock, seed: int, run: int) -> Integers:
     # If the model's own first outbreak does not get so far in the time there was, a larger one did.
     first_vines = max(1, round(block.initial_infected * block.vines))
     while True:
-        vines = _grow(block, first_vines, longest, seed, run)
+        vines = _grow(block, first_vines, showing, longest, seed, run)
         showing_by_then = int(np.sum(_showing_months(block, vines) <= longest))
         if showing_by_then >= showing or first_vines == block.vines:
             break
@@ -173,16 +177,19 @@ def _draw_start(block: AutomatonBlock, seed: int, run: int) -> Integers:
     # If it got there sooner, it began when the vines were older, and older vines take longer to show it.
     months_taken = np.sort(_showing_months(block, vines), axis=None)[showing - 1]
     if months_taken < longest:
-        later = _grow(block, first_vines, longest, seed, run, first_age=block.vine_age - int(months_taken))
+        later = _grow(block, first_vines, showing, longest, seed, run, first_age=block.vine_age - int(months_taken))
         if np.count_nonzero(_showing_months(block, later) <= longest) >= showing:
             vines = later
     return _stopped(block, vines, showing, longest, np.random.default_rng([seed, run]))
 
 
 def _grow(
-    block: AutomatonBlock, first_vines: int, months: int, seed: int, run: int, first_age: int | None = None
+    block: AutomatonBlock, first_vines: int, enough: int, months: int, seed: int, run: int, first_age: int | None = None
 ) -> Records:
-    """The vines, shaped (rows, vines), `months` after an outbreak. Without `first_age`, they end at their true age."""
+    """The vines, shaped (rows, vines), `months` after an outbreak or once `enough` have symptoms.
+
+    Without `first_age`, they would reach their true age after those months.
+    """
     changes = {
         "initial_symptomatic": None,
         "initial_infected": first_vines / block.vines,
@@ -197,6 +204,7 @@ def _grow(
     model = AutomatonModel.model_construct(months=months, discount_factor=1.0, blocks=(earlier,))
     runs = range(run, run + 1)
     batch = Batch(model, _IDLE, [start_of(earlier, months, seed, runs)], runs)
+    batch.plots[0].rules["enough"] = enough
     batch.run(seed)
     return np.asarray(unframed(block, batch.plots[0].vines))
 

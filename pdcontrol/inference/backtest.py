@@ -119,13 +119,12 @@ def backtest_of(data: Records, k: int, check: Check, vines: int) -> Backtest:
 
 
 def pooled(survey: Survey, given: int, k: int, by_the_model: Floats, seed: int) -> Floats:
-    """Simulated counts of survey `k`, forecast from the first `given`, with every other one drawn from the baseline."""
+    """Simulated counts of survey `k`, forecast from the first `given`, and as many more from the baseline."""
     times = survey.times
     relative_length = (times[k] - times[given - 1]) / (times[given - 1] - times[given - 2])
-    scores = np.random.default_rng([seed, 9]).standard_normal(len(by_the_model) // 2)
-    mixture = by_the_model.copy()
-    mixture[1::2] = np.round(_baseline(_counts_on_maps(survey, given, k), relative_length, scores))
-    return mixture
+    scores = np.random.default_rng([seed, 9]).standard_normal(len(by_the_model))
+    by_the_baseline = _baseline(_counts_on_maps(survey, given, k), relative_length, scores)
+    return np.append(by_the_model, by_the_baseline.round())
 
 
 def _baseline(counts: _Counts, relative_length: float, scores: Floats) -> Floats:

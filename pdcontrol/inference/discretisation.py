@@ -193,15 +193,21 @@ def vines_of(survey: Survey, timeline: Timeline, reach: int) -> Vines:
     framed_rows = numbers.shape[1] + 2 * reach + 1
     first_vine, successor = _successions(place, framed_rows * stride)
     rows_away, places_away = jump_offsets(reach)
+    kind = np.where(is_replant, REPLANT, ORIGINAL).astype(np.int32)
+    seen_healthy_before = (records == SEEN_HEALTHY) & (timeline.survey_steps <= latest_showing[:, None] + 1)
+    traits = np.column_stack([kind, end, latest_showing, seen_healthy_before])
+    _, members, group = np.unique(traits, axis=0, return_index=True, return_inverse=True)
     distances = np.zeros((SIDE_COUNT, len(records)), dtype=np.int32)
     distances[:, vine] = side_distances(*numbers.shape[1:])[:, rows, places]
     return Vines(
         place=place,
         birth=birth.astype(np.int32),
         end=end.astype(np.int32),
-        kind=np.where(is_replant, REPLANT, ORIGINAL).astype(np.int32),
+        kind=kind,
         latest_showing=latest_showing.astype(np.int32),
         records=records,
+        group=group.ravel(),
+        members=members,
         successor=successor,
         first_vine=first_vine,
         near_offsets=np.array([-1, 1, -stride, stride]),

@@ -1,12 +1,15 @@
 """Posterior predictive checks of a map's pattern: can the fitted model make the map, and not just its count?
 
-The model is run on from the first survey. Its last map is compared with the real one in two ways:
+The model is run on from the first survey, with hidden infections that know nothing of the later ones. Its last map
+is compared with the real one in two ways:
 
-- Each of five strips between two opposite sides has a share of the new cases, those not recorded in the first survey.
-- The join count, of diseased vines side by side, has an excess over that of a shuffled map, along and across the rows.
+- By distance from the sides. The new cases, those not recorded in the first survey, have a mean distance from the first
+  row and from the middle row, and a share in each of five strips of rows. The same goes for the places in a row.
+- By clustering. The join count, of diseased vines side by side, has an excess over that of a shuffled map, along the
+  rows and across them.
 
-A statistic is a misfit if it lies outside the middle 99.5% of the simulated ones, and over three standard deviations
-from their mean. That allows for there being twelve of them.
+A statistic is a misfit if it lies outside the middle 99% of the simulated ones, and over 2.7 standard deviations from
+their mean. There are sixteen, but the parameters were fitted to the same map, so false alarms are few.
 
 References
 ----------
@@ -27,8 +30,9 @@ from pdcontrol.inference.join_counts import join_count
 from pdcontrol.surveys.survey import DISEASED
 
 _STRIPS = 5
-_EXTREME = (0.25, 99.75)  # percentiles
-_MAX_DEVIATIONS = 3
+_LANDMARKS = ("first-row", "middle-row", "row-starts", "row-middles")
+_EXTREME = (0.5, 99.5)  # percentiles
+_MAX_DEVIATIONS = 2.7
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,9 @@ class PatternCheck:
     Attributes
     ----------
     feature : str
-        ``"rows"`` or ``"places"``: the share of the new cases that lie in a strip. ``"along"`` or ``"across"``: how
-        diseased vines cluster along or across the rows, as the z of a join count.
+        ``"rows"`` or ``"places"``: the share of the new cases that lie in a strip. ``"first-row"``,
+        ``"middle-row"``, ``"row-starts"`` or ``"row-middles"``: their mean distance from there, in places. ``"along"``
+        or ``"across"``: how diseased vines cluster along or across the rows, as the z of a join count.
     first, last : int or None
         The strip's rows, or its places in each row, counted from 1.
     observed : float
@@ -67,7 +72,7 @@ def pattern_checks(first_map: Integers, last_map: Integers, simulated: Iterable[
     for name, length in zip(("rows", "places"), last_map.shape, strict=True):
         ends = np.append(_strip_starts(length), length).tolist()
         features += [(name, start + 1, end) for start, end in pairwise(ends)]
-    features += [("along", None, None), ("across", None, None)]
+    features += [(name, None, None) for name in (*_LANDMARKS, "along", "across")]
 
     observed = _statistics(first_map, last_map)
     by_run = np.array([_statistics(first_map, picture) for picture in simulated])
@@ -88,12 +93,17 @@ def _strip_starts(length: int) -> Integers:
 
 
 def _statistics(first_map: Integers, picture: Integers) -> Floats:
-    """The shares of the strips of rows, those of the strips of places, and the two join counts. NaN if undefined."""
+    """Those of `pattern_checks`, in its order. NaN where one is undefined."""
     is_new = (picture == DISEASED) & (first_map != DISEASED)
-    by_rows = np.add.reduceat(is_new.sum(axis=1), _strip_starts(picture.shape[0]))
-    by_places = np.add.reduceat(is_new.sum(axis=0), _strip_starts(picture.shape[1]))
-    shares = np.concatenate([by_rows, by_places]) / (is_new.sum() or np.nan)
-    return np.append(shares, [join_count(picture).z, join_count(picture.T).z])
+    new_cases = is_new.sum() or np.nan
+    shares = []
+    distances = []
+    for counts in (is_new.sum(axis=1), is_new.sum(axis=0)):
+        shares += list(np.add.reduceat(counts, _strip_starts(len(counts))) / new_cases)
+        from_the_side = np.arange(len(counts))
+        from_the_middle = np.abs(from_the_side - from_the_side.mean())
+        distances += [counts @ from_the_side / new_cases, counts @ from_the_middle / new_cases]
+    return np.array([*shares, *distances, join_count(picture).z, join_count(picture.T).z])
 
 
 def _is_misfit(observed: float, simulated: Floats) -> bool:

@@ -23,7 +23,7 @@ from pdcontrol.inference.data_augmentation import Posterior, sample_posterior
 from pdcontrol.inference.discretisation import has_replants, occupants, timeline_for, vines_of
 from pdcontrol.inference.fitting import DRAWS_IN_A_MODEL, FitOutput, FitSettings
 from pdcontrol.inference.kernel import state
-from pdcontrol.inference.kernel.forward import set_clock, simulate_forward
+from pdcontrol.inference.kernel.forward import redraw_hidden, set_clock, simulate_forward
 from pdcontrol.inference.kernel.state import FIRST_LEVEL, NO_VINE, NOT_SEEN, LatentTimes, Vines, blank_workspace
 from pdcontrol.inference.map_checks import pattern_checks
 from pdcontrol.inference.mcmc import LOOSE_R_HAT
@@ -41,14 +41,14 @@ def fit_maps(survey: Survey, settings: FitSettings) -> FitOutput:
     known = survey.first(fitted)
     posterior = sample_posterior(settings.model.blocks[0], known, settings.seed, settings.workers)
 
-    def simulated(surveys: Survey, given: int) -> dict[int, Floats]:
+    def simulated(surveys: Survey, given: int, runs: int) -> dict[int, Floats]:
         if given == len(surveys.labels):
             return {}
-        counts = recorded_counts(posterior, surveys, given, settings.runs, settings.seed)
+        counts = recorded_counts(posterior, surveys, given, runs, settings.seed)
         return dict(enumerate(counts.T, given))
 
     def forecast(surveys: Survey) -> dict[int, Floats]:
-        by_the_model = simulated(surveys, fitted)
+        by_the_model = simulated(surveys, fitted, _models_half(settings))
         return {k: pooled(surveys, fitted, k, counts, settings.seed) for k, counts in by_the_model.items()}
 
     random = np.random.default_rng([settings.seed, 6])
@@ -72,7 +72,7 @@ def fit_maps(survey: Survey, settings: FitSettings) -> FitOutput:
         start={"rows": rows, "vines_per_row": vines_per_row, "field_map": _last_map(known), "edge_side": source.sides},
         levels=np.exp(medians[FIRST_LEVEL:-fitted]),
         detections=expit(-medians[-fitted:]),
-        replayed=simulated(known, 1),
+        replayed=simulated(known, 1, settings.runs),
         held_out=forecast(survey),
         backtests={k: _backtest(survey, k, settings) for k in settings.backtested},
         next_survey=forecast(one_more)[fitted],
@@ -83,6 +83,11 @@ def fit_maps(survey: Survey, settings: FitSettings) -> FitOutput:
         route_shares=route_shares(posterior),
         patterns=pattern_checks(known.maps[0], known.maps[-1], replayed_maps),
     )
+
+
+def _models_half(settings: FitSettings) -> int:
+    """The runs of a forecast that are the fitted model's. The baseline makes as many."""
+    return math.ceil(settings.runs / 2)
 
 
 def _convergence_notes(posterior: Posterior) -> tuple[str, ...]:
@@ -106,7 +111,7 @@ def _backtest(survey: Survey, k: int, settings: FitSettings) -> Floats | None:
         if error.status != "unconverged":
             raise
         return None
-    counts = recorded_counts(posterior, survey.first(k + 1), k, settings.runs, settings.seed)[:, 0]
+    counts = recorded_counts(posterior, survey.first(k + 1), k, _models_half(settings), settings.seed)[:, 0]
     return pooled(survey, k, k, counts, settings.seed)
 
 
@@ -124,12 +129,15 @@ def recorded_counts(posterior: Posterior, survey: Survey, given: int, runs: int,
 
 
 def last_maps(posterior: Posterior, runs: int, seed: int) -> Iterator[Integers]:
-    """The last fitted survey, as it is recorded in runs that start at the first."""
+    """The last fitted survey, as it is recorded in runs that start at the first.
+
+    A snapshot's hidden infections already lie where the later maps showed them, so each run draws its own.
+    """
     real_map = posterior.survey.maps[-1]
     is_recorded = (real_map == HEALTHY) | (real_map == DISEASED)
     recorded_vines = occupants(posterior.survey)[-1][is_recorded]
     random = np.random.default_rng([seed, 8])
-    for showing, detections in _predictive_runs(posterior, posterior.survey, 1, runs, random):
+    for showing, detections in _predictive_runs(posterior, posterior.survey, 1, runs, random, afresh=True):
         is_found = showing[recorded_vines, -1] & (random.random(len(recorded_vines)) < detections[-1])
         picture = real_map.copy()
         picture[is_recorded] = np.where(is_found, DISEASED, HEALTHY)
@@ -137,7 +145,7 @@ def last_maps(posterior: Posterior, runs: int, seed: int) -> Iterator[Integers]:
 
 
 def _predictive_runs(
-    posterior: Posterior, survey: Survey, given: int, runs: int, random: np.random.Generator
+    posterior: Posterior, survey: Survey, given: int, runs: int, random: np.random.Generator, *, afresh: bool = False
 ) -> Iterator[tuple[Flags, Floats]]:
     """For each run: which vines each survey after the first `given` could find, and the share that it does find.
 
@@ -155,6 +163,8 @@ def _predictive_runs(
     for snapshot in np.resize(random.permutation(len(posterior.positions)), runs):
         position = _with_later_surveys(posterior.positions[snapshot], fitted, len(survey.labels), random)
         latent = _censored(posterior.histories[snapshot], posterior.vines, vines, first_step)
+        if afresh:
+            redraw_hidden(vines, timeline, work, position, latent, first_step, int(random.integers(2**32)))
         simulate_forward(vines, timeline, work, position, latent, first_step, int(random.integers(2**32)))
         showing = (latent.showing[:, None] < later_steps) & looked_at
         yield showing, expit(-position[-len(later_steps) :])

@@ -59,15 +59,17 @@ class Workers:
         if tasks and self.scheduler is not None:
             with cluster(self.scheduler) as remote:
                 yield from _in_lanes(remote, function, tasks)
-        elif len(tasks) > 1 and (count := self._process_count(seconds)) > 1:
+        elif len(tasks) > 1 and (count := self.count(seconds)) > 1:
             with processes(count) as local:
                 yield from _in_lanes(local, function, tasks)
         else:
             for position, task in enumerate(tasks):
                 yield position, function(*task)
 
-    def _process_count(self, seconds: float) -> int:
-        """As many as were asked for. Left to us, all cores, unless the work is too small to be worth them."""
+    def count(self, seconds: float) -> int:
+        """The local processes for so much work: as many as were asked for.
+
+        Left to us, all cores, unless the work is too small to be worth them."""
         if self.jobs is not None:
             return self.jobs
         worth_it = _WORTH_FORKING if can_fork() else _WORTH_STARTING

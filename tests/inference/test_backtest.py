@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from pdcontrol.inference.backtest import backtest_of, interval_score
+from pdcontrol.inference.backtest import backtest_of, interval_score, pooled
 from pdcontrol.inference.estimates import Check
 from pdcontrol.surveys.curve import Curve
 from pdcontrol.surveys.survey import DISEASED, HEALTHY, UNRECORDED, Survey
@@ -55,3 +55,14 @@ def test_the_baseline_has_a_band_where_nothing_or_everything_happened(counts):
     backtest = backtest_of(Survey(LABELS, MONTHS, maps_with(*counts)), 2, Check(counts[2], 1, 0, 0, 100), 100)
     assert counts[1] <= backtest.baseline_low <= backtest.baseline_high <= 100
     assert math.isfinite(backtest.baseline_score)
+
+
+def test_a_pooled_forecast_is_half_the_models_and_half_the_baselines():
+    maps = np.zeros((3, 1, 1000), dtype=np.int8)
+    maps[1, 0, :100] = 1
+    survey = Survey(("1", "2", "3"), (0, 12, 36), maps)
+    mixture = pooled(survey, 2, 2, np.full(4000, -1.0), seed=0)
+    assert np.mean(mixture == -1) == 0.5
+    hazards = 2 * np.log(1000 / 900) * np.exp(0.8 * np.array([-1, 0, 1]))
+    expected = 1000 - 900 * np.exp(-hazards)
+    assert np.percentile(mixture[mixture >= 0], [15.87, 50, 84.13]) == pytest.approx(expected, rel=0.03)

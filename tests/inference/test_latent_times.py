@@ -10,6 +10,7 @@ from scipy.special import logit
 import pdcontrol
 from pdcontrol.automaton.distributions import onset_probabilities, undetectable_wait
 from pdcontrol.automaton.latent_infections import OnsetSampler, rates_of
+from pdcontrol.config.automaton import SIDES
 from pdcontrol.inference.discretisation import timeline_for, vines_of
 from pdcontrol.inference.kernel import state
 from pdcontrol.inference.kernel.adaptive_metropolis import initial_proposals
@@ -25,6 +26,7 @@ STEPS = 16  # twelve before the first survey, and four more before the second
 MONTHS = 3.0  # in every step
 LATENCY = 4.0
 WITHIN, DISTANT, OUTSIDE, INITIAL, MISS = 0.05, 0.8, 0.004, 0.1, 0.3
+EDGE, DECAY = 0.01, 1.5  # from the start of the rows
 JUMP_SHARE = 1 / 12  # with an exponent of 2, of the jumps that land two places along: (1/4) / (4/2 + 4/4)
 
 
@@ -34,7 +36,7 @@ def exact_posterior():
     steps = np.arange(STEPS)
     infective = histories[:, :, None] < steps
     coupling = np.array([[0, WITHIN, DISTANT * JUMP_SHARE], [WITHIN, 0, WITHIN], [DISTANT * JUMP_SHARE, WITHIN, 0]])
-    hazards = MONTHS * (OUTSIDE + coupling @ infective)
+    hazards = MONTHS * (OUTSIDE + EDGE * np.exp(-np.arange(3) / DECAY)[:, None] + coupling @ infective)
     hazards[..., 0] -= np.log(1 - INITIAL)
     healthy_after = np.exp(-hazards.cumsum(axis=2))
     infected_in = healthy_after * np.expm1(hazards)
@@ -53,6 +55,12 @@ def exact_posterior():
     return np.array([np.bincount(onsets, weights) for onsets in histories.T]) / weights.sum()
 
 
+def with_the_edge(position):
+    position[[state.EDGE, state.DECAY]] = np.log([EDGE, DECAY])
+    position[state.FIRST_SIDE + SIDES.index("row-starts")] = 1
+    return position
+
+
 def sampled_onsets(count):
     """Shaped (draw, vine), from sweeps that propose no parameter."""
     waits = dict.fromkeys(("undetectable_min", "undetectable_mode", "undetectable_max"), 1)
@@ -60,9 +68,9 @@ def sampled_onsets(count):
     block = pdcontrol.load("finger-lakes", waits | {"distant_reach": 2}).blocks[0]
     timeline = timeline_for(block, TIMES, 2, with_replants=False)
     vines = vines_of(Survey(("1", "2"), TIMES, RECORDS[:, None]), timeline, 2)
-    priors = priors_for(block, TIMES)
+    priors = priors_for(block, TIMES)._replace(side_log_odds=-np.inf)  # so that no side is switched
 
-    position = np.zeros(len(priors.low))
+    position = with_the_edge(np.zeros(len(priors.low)))
     given = [state.WITHIN, state.DISTANT, state.OUTSIDE, state.INITIAL, state.EXPONENT, state.ARRIVAL]
     position[given] = np.log([WITHIN, DISTANT, OUTSIDE, INITIAL, 2, 12 * MONTHS])
     position[-2:] = logit(MISS)
@@ -95,7 +103,9 @@ def fits_log_likelihood(vines, timeline, latent, work, position):
 def test_on_the_automatons_own_months_the_likelihood_is_that_of_a_start_from_a_map():
     last = 30
     across = 0.02
-    block = pdcontrol.load("finger-lakes", {"undetectable_min": 0, "latency_young": 6, "mature_age": 15}).blocks[0]
+    changes = {"undetectable_min": 0, "latency_young": 6, "mature_age": 15, "rows": 5, "vines_per_row": 6}
+    changes |= {"edge_side": "row-starts", "edge_rate": EDGE, "edge_decay": DECAY}
+    block = pdcontrol.load("finger-lakes", changes).blocks[0]
     random = np.random.default_rng(0)
     maps = (random.random((1, 5, 6)) < 0.4).astype(int)
     sampler = OnsetSampler(block, maps, [last])
@@ -108,7 +118,7 @@ def test_on_the_automatons_own_months_the_likelihood_is_that_of_a_start_from_a_m
     vines = vines_of(Survey(("1",), (0,), maps), timeline, 2)
     work = state.blank_workspace(vines, timeline)
     work.rates[0, state.FROM_OUTSIDE] = -np.log(1 - INITIAL)
-    work.rates[1:] = [WITHIN, across, 0, OUTSIDE]
+    work.rates[1:] = [WITHIN, across, 0, OUTSIDE, EDGE]
     from_detectable = onset_probabilities(block, last)
     from_infection = sum(
         chance * from_detectable[np.minimum(np.arange(steps) + wait, steps)]
@@ -117,5 +127,5 @@ def test_on_the_automatons_own_months_the_likelihood_is_that_of_a_start_from_a_m
     work.wait_probabilities[state.TO_SHOWING][:, [*range(steps), -1]] = from_infection
 
     latent = state.LatentTimes(*[onsets.astype(np.int32)] * 3)
-    found = fits_log_likelihood(vines, timeline, latent, work, np.zeros(state.FIRST_LEVEL))
+    found = fits_log_likelihood(vines, timeline, latent, work, with_the_edge(np.zeros(state.FIRST_LEVEL)))
     assert found == pytest.approx(expected, abs=1e-3)  # the fit works in single precision

@@ -14,9 +14,11 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import pdcontrol
+from pdcontrol.inference import priors
 from pdcontrol.inference.data_augmentation import sample_posterior
 from pdcontrol.inference.mcmc import sample_density
 from pdcontrol.inference.priors import keys_at, prior_draws, priors_for
+from pdcontrol.inference.routes import sides_at
 from pdcontrol.parallel.workers import Workers
 from pdcontrol.surveys.survey import Survey
 
@@ -83,11 +85,14 @@ def clock_of(keys, random):
     return np.append(early, early[-1] + level * np.linspace(0, 12, LATER_STEPS + 1)[1:])
 
 
-def plain_survey(keys, method, random):
+def plain_survey(keys, sides, method, random):
     """Two surveys of the fitted model, from its description and with none of its code."""
     clock = clock_of(keys, random)
     coupling = hazards_between(keys)
     count = len(coupling)
+    row, place = np.argwhere(np.ones(SHAPE)).T
+    distances = np.array([row, SHAPE[0] - 1 - row, place, SHAPE[1] - 1 - place])
+    from_outside = keys["outside_rate"] + keys["edge_rate"] * sides @ np.exp(-distances / keys["edge_decay"])
     undetectable = keys["wait_factor"] * random.triangular(4, 12, 18, count)
     latency = keys["wait_factor"] * random.exponential(48, count)
 
@@ -98,7 +103,7 @@ def plain_survey(keys, method, random):
     showing = np.full(count, len(clock) - 1)
     onset = showing.copy()
     for step, months in enumerate(np.diff(clock)):
-        escape = np.exp(-months * (keys["outside_rate"] + coupling @ (onset < step)))
+        escape = np.exp(-months * (from_outside + coupling @ (onset < step)))
         if step == 0:
             escape *= 1 - keys["initial_infected"]
         new = is_healthy & (random.random(count) > escape)
@@ -124,16 +129,26 @@ def plain_survey(keys, method, random):
     ],
 )
 @pytest.mark.slow
-def test_the_sampler_of_maps(method, replicates):
+def test_the_sampler_of_maps(method, replicates, monkeypatch):
+    monkeypatch.setattr(priors, "SIDE_PROBABILITY", 0.2)
     changes = {"vine_age": 100, "survey_method": method, "distant_reach": REACH}
     block = pdcontrol.load("finger-lakes", changes).blocks[0]
     random = np.random.default_rng(replicates)
-    prior = prior_draws(priors_for(block, TIMES), replicates, random)
-    truths = np.column_stack(list(prior.values()))
+    true_sides = random.random((replicates, 4)) < 0.2
 
+    truths = []
     samples = []
-    for seed, truth in enumerate(truths):
-        survey = plain_survey(dict(zip(prior, truth, strict=True)), method, random)
-        posterior = sample_posterior(block, survey, seed, Workers(1), roughly=True)
+    side_chances = []
+    for seed, sides in enumerate(true_sides):
+        drawn = prior_draws(priors_for(block, TIMES), 1, random, has_edge=sides.any())
+        truth = {key: values[0] for key, values in drawn.items()}
+        posterior = sample_posterior(block, plain_survey(truth, sides, method, random), seed, Workers(1), roughly=True)
+        truths.append(list(truth.values()))
         samples.append(np.column_stack(list(keys_at(posterior.trace).values())))
-    assert_calibrated(truths, samples, least_correlation=0.5)
+        side_chances.append(sides_at(posterior.trace).mean(axis=0))
+    assert_calibrated(np.array(truths), samples, least_correlation=0.5)
+
+    # Sides must have a source as often as their chances say, and the chances must tell them apart.
+    chances = np.array(side_chances)
+    assert abs(np.sum(true_sides - chances)) < 3.5 * np.sqrt(np.sum(chances * (1 - chances)))
+    assert chances[true_sides].mean() > chances[~true_sides].mean() + 0.05

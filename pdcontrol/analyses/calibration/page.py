@@ -28,6 +28,12 @@ from pdcontrol.surveys.survey import Numbering, Survey
 
 _NUMBER = "g"  # the style of a column of numbers that are already text
 _PINNED = {"both": "both ends", "below": "lower end", "above": "upper end", "neither": "neither end"}
+_LANDMARK_WORDS = {
+    "first-row": "rows from the first row",
+    "middle-row": "rows from the middle row",
+    "row-starts": "places from the start of their row",
+    "row-middles": "places from the middle of their row",
+}
 _WORTH_A_WORD = 0.15  # the probability of an edge that is not reported as found
 _SHORTEST_MONTHLY_WAIT = 3  # months. The automaton rounds waits up to whole months, which distorts shorter ones
 _VEHTARI_2021 = (
@@ -115,6 +121,11 @@ def _pattern_misfits(result: CalibrateResult) -> list[str]:
 
 def _fault(result: CalibrateResult, check: PatternCheck) -> str:
     """One feature that does not fit, with rows and places under the file's own names."""
+    if check.feature in _LANDMARK_WORDS:
+        return (
+            f"The new cases lie on average {check.observed:.1f} {_LANDMARK_WORDS[check.feature]}, where it gives "
+            f"{check.low:.1f} to {check.high:.1f}."
+        )
     if check.first is None or check.last is None:
         degree = "more" if check.observed > check.mean else "less"
         return f"The cases cluster {degree} {check.feature} the rows than it allows."

@@ -7,6 +7,8 @@ several options the same runs.
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pdcontrol.arrays import Floats
 from pdcontrol.automaton.distributions import MONTHS_A_YEAR
 from pdcontrol.automaton.experiments import Experiment, run_experiment
@@ -95,6 +97,11 @@ class Option:
         stops = self.stop_month is not None
         return KINDS.index(self.kind), self.bank, spraying, roguing, not self.fill_gaps, has_own_interval, stops
 
+    @property
+    def starts_afresh(self) -> bool:
+        """Whether every vine goes in month 0, so that the disease there is then makes no difference to it."""
+        return (self.replant or self.renew) and self.start_month == 0
+
     def a_year_later(self) -> "Option":
         """The same, with nothing done in the first year. Scouts then come at the block's own interval."""
         stop_month = None if self.stop_month is None else max(self.stop_month, 2 * MONTHS_A_YEAR)
@@ -129,13 +136,16 @@ def _has_gaps(block: AutomatonBlock) -> bool:
     return bool(gaps_among(from_drawing(block.field_map) == MISSING).any())
 
 
+def ways_to_rogue(model: AutomatonModel) -> list[str]:
+    """Those of ROGUING that can help. Neighbours matter only if vines infect each other."""
+    return [each for each in ROGUING if each not in _WITH_NEIGHBOURS or model.blocks[0].spreads_between_vines]
+
+
 def first_options(model: AutomatonModel) -> list[Option]:
     """The plain form of every option, within the law."""
     actions = possible_actions(model)
     upkeep = Option(fill_gaps="fill" in actions)
-    roguing: list[str] = []
-    if "rogue" in actions:
-        roguing = [each for each in ROGUING if each not in _WITH_NEIGHBOURS or model.blocks[0].spreads_between_vines]
+    roguing = ways_to_rogue(model) if "rogue" in actions else []
 
     by_action = {
         "spray": [Option(spray=True)],
@@ -250,3 +260,12 @@ class Evaluator:
         plays = [parse_play(model, option.strategy) for option in distinct]
         results = run_experiment(Experiment(model, plays, runs, diary_months=MONTHS_A_YEAR), self.seed, self.workers)
         return Trial(model, dict(zip(distinct, results, strict=True)))
+
+    def values(self, model: AutomatonModel, options: Iterable[Option], runs: range) -> dict[Option, Floats]:
+        """Each run's net present value under each option, lawful or not. There may be no options, or no runs."""
+        distinct = list(dict.fromkeys(options))
+        if not distinct or not runs:
+            return dict.fromkeys(distinct, np.zeros(0))
+        plays = [parse_play(model, option.strategy) for option in distinct]
+        results = run_experiment(Experiment(model, plays, runs), self.seed, self.workers)
+        return {option: total_npv(model, each.ledger) for option, each in zip(distinct, results, strict=True)}

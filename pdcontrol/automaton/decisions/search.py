@@ -10,13 +10,15 @@ estimate of the winner's value from other runs is free of selection bias. It is 
 There are two uses of it:
 
 - `best_rule` selects by successive halving, among some hundreds of rules.
-- `best_of_each_kind` gives each of some tens of options the same runs, and selects the highest mean of each kind. What
-  cannot be told from the best is then set by an indifference zone.
+- `best_of_each_kind` screens some tens of options on a few runs, gives the promising ones more, and selects the highest
+  mean of each kind. What cannot be told from the best is then set by an indifference zone.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
+
+import numpy as np
 
 from pdcontrol.arrays import Floats
 from pdcontrol.automaton.decisions import rules
@@ -44,6 +46,10 @@ _MAX_RULE_RUNS = 972  # the fifth round of successive halving
 _RULE_GENERATIONS = 2
 _PARENTS = 2  # leading rules that are varied in each generation
 
+SCREENING_RUNS = 8
+"""Every option gets these, and only the promising ones more."""
+
+_MOST_PROMISING = 3  # of each kind
 _MAX_OPTION_RUNS = 40
 _OPTION_GENERATIONS = 4  # each can change one thing
 _CLEARLY_AHEAD = 2.0  # standard errors of the paired difference
@@ -131,13 +137,18 @@ def choose_option(model: AutomatonModel, evaluator: Evaluator, runs: int) -> Cho
 
 def best_of_each_kind(model: AutomatonModel, evaluator: Evaluator, runs: int) -> list[Option]:
     """Search from the plain form of every option, with a leader for each kind. Simplest kind first."""
-    tried: set[Option] = set()
-    values: dict[Option, Floats] = {}
+    margin = indifference_margin(model)
+    screening_runs = search_runs(runs)[:SCREENING_RUNS]
+    further_runs = search_runs(runs)[SCREENING_RUNS:]
+    screened: dict[Option, Floats] = {}
+    values: dict[Option, Floats] = {}  # on all the runs, of those that passed the screening
 
     def select(options: Sequence[Option]) -> list[Option]:
-        if untried := [option for option in dict.fromkeys(options) if option not in tried]:
-            values.update(evaluator.trial(model, untried, search_runs(runs)).values())
-            tried.update(untried)
+        untried = [option for option in dict.fromkeys(options) if option not in screened]
+        screened.update(evaluator.values(model, untried, screening_runs))
+        passed = [option for of_kind in _by_kind(screened) for option in _promising(of_kind, margin)]
+        further = evaluator.values(model, [option for option in passed if option not in values], further_runs)
+        values.update({option: np.append(screened[option], later) for option, later in further.items()})
         return [leader(of_kind) for of_kind in _by_kind(values)]
 
     def neighbours(leaders: Sequence[Option]) -> Iterator[Option]:
@@ -146,7 +157,15 @@ def best_of_each_kind(model: AutomatonModel, evaluator: Evaluator, runs: int) ->
 
     local_search(first_options(model), select, neighbours, _OPTION_GENERATIONS)
     # An option that never led may yet be as good as its leader, and simpler.
-    return [simplest_of_the_best(of_kind, indifference_margin(model)) for of_kind in _by_kind(values)]
+    return [simplest_of_the_best(of_kind, margin) for of_kind in _by_kind(values)]
+
+
+def _promising(screened: Mapping[Option, Floats], margin: float) -> list[Option]:
+    """The few with the highest means that are not clearly behind the first, and the simplest that is not."""
+    best = screened[leader(screened)]
+    ranked = sorted(screened, key=lambda option: -screened[option].mean())
+    close = [option for option in ranked if not is_clearly_ahead(best, screened[option], _CLEARLY_AHEAD, margin)]
+    return list(dict.fromkeys([*close[:_MOST_PROMISING], min(close, key=lambda option: option.complexity)]))
 
 
 def simplest_of_the_best(values: Mapping[Option, Floats], margin: float) -> Option:

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.decisions.options import Evaluator, Option, Trial
+from pdcontrol.automaton.decisions.options import Evaluator, Option, Trial, indifference_margin, within_the_law
 from pdcontrol.automaton.decisions.search import simplest_of_the_best
 from pdcontrol.automaton.estimates import Estimate, is_clearly_ahead
 from pdcontrol.automaton.experiments import Experiment, run_experiments
 from pdcontrol.automaton.plays import Play
-from pdcontrol.automaton.valuation import total_npv, without_prices
+from pdcontrol.automaton.valuation import total_npv
 from pdcontrol.config.automaton import PRICE_KEYS, SPREAD_KEYS, AutomatonModel
 from pdcontrol.config.automaton.strategy import MAX_MONTHS
 from pdcontrol.config.loading import load, load_kind
@@ -205,16 +205,15 @@ class _Probe:
     def at(self, assumption: str, factor: float) -> Sensitivity:
         """The advice with this assumption multiplied by `factor`."""
         model = scaled(self._final.model, assumption, factor)
-        if without_prices(model) == without_prices(self._final.model):
-            trial = Trial(model, self._final.runs)
-            values = trial.values()
+        if _is_a_price(assumption):
+            values = Trial(model, self._final.runs).values()
         else:
-            trial = self._evaluator.trial(model, self._values, self._runs)
-            values = {}
-            for option, changed in trial.values().items():
-                unchanged = self._values[option]
-                values[option] = changed - unchanged[: len(changed)] + unchanged.mean()
-        return self._judged(assumption, factor, values, trial.margin)
+            lawful = [option for option in self._values if within_the_law(option, model) == option]
+            concerned = [option for option in lawful if _concerns(assumption, option)]
+            values = {option: np.full(len(self._runs), self._values[option].mean()) for option in lawful}
+            for option, changed in self._evaluator.values(model, concerned, self._runs).items():
+                values[option] += changed - self._values[option][: len(changed)]
+        return self._judged(assumption, factor, values, indifference_margin(model))
 
     def _judged(
         self, assumption: str, factor: float, values: Mapping[Option, np.ndarray], margin: float
@@ -249,6 +248,20 @@ def weakest_assumptions(final: Trial, advised: Option, evaluator: Evaluator, sca
 def _is_a_price(assumption: str) -> bool:
     """Whether it only values the runs."""
     return PRICE_KEYS.issuperset(ASSUMPTIONS[assumption])
+
+
+def _concerns(assumption: str, option: Option) -> bool:
+    """Whether an assumption can change an option's value. It is not run again otherwise."""
+    match assumption:
+        case "symptomatic":
+            return not option.starts_afresh
+        case "detection":
+            return option.roguing is not None or option.threshold is not None
+        case "spray_efficacy":
+            return option.spray
+        case "single_replant_lag":
+            return option.roguing is not None or option.fill_gaps or option.renew
+    return True
 
 
 def _size_of_error(found: Sensitivity) -> float:

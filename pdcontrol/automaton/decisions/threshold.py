@@ -1,18 +1,29 @@
 """The share of vines with symptoms above which the advice is to replant the block: a root of a simulated function.
 
 At a share s, the lead g(s) is the mean value of the best replanting, less that of the best other option and the
-indifference margin. Every share has the same random numbers. A scan brackets the first change of sign, three bisections
+indifference margin. Every share has the same random numbers. A new block is worth the same at any share, and an old one
+less the more is diseased, so g rises. A binary search among nine shares brackets the change of sign, three bisections
 narrow the bracket, and linear interpolation gives the root. By the delta method, its standard error is se(g) / g′, with
-the slope g′ of the secant across the first bracket. A second crossing, or two within one step of the scan, is not seen.
+the slope g′ of the secant across the first bracket.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.decisions.options import Evaluator, Option, possible_actions
-from pdcontrol.automaton.decisions.search import best_of_each_kind, leader
+from pdcontrol.automaton.decisions.options import (
+    NOTHING,
+    Evaluator,
+    Option,
+    indifference_margin,
+    possible_actions,
+    ways_to_rogue,
+    within_the_law,
+)
+from pdcontrol.automaton.decisions.search import SCREENING_RUNS, best_of_each_kind, leader
 from pdcontrol.automaton.estimates import Estimate
 from pdcontrol.automaton.experiments import search_runs
 from pdcontrol.config.automaton import AutomatonModel
@@ -20,9 +31,8 @@ from pdcontrol.config.vineyard import Vineyard
 from pdcontrol.parallel.workers import Workers
 
 _SHARES = (0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
-_SHARES_SEARCHED = (0.2, 0.45)  # the options that are best at these are tried at all the others
+_SHARES_SEARCHED = (0.2, 0.45)  # the ways of roguing that are best at these are tried at all the others
 _BISECTIONS = 3
-_SEARCH_RUNS = 8
 _MAX_RUNS = 32
 
 
@@ -49,38 +59,52 @@ def replant_threshold(
     known: Sequence[Option] = (),
     runs: int = _MAX_RUNS,
 ) -> Threshold:
-    """Search for good options, and find the share at which one that replants wins. `known` options are tried too."""
+    """The share at which replanting wins. `known` are the best options of each kind, if they have been found."""
     limit = vineyard.disease.must_replant_above
     by_law = Threshold(None, None) if limit is None else Threshold(100 * limit, 0.0, is_the_laws=True)
     if "replant" not in possible_actions(vineyard.model):
         return by_law
 
+    model = vineyard.model
     evaluator = Evaluator(seed, workers)
-    options = list(known)
-    for share in [share for share in _SHARES_SEARCHED if share < (limit or 1)] or _SHARES[:1]:
-        options += best_of_each_kind(_with_symptoms(vineyard.model, share), evaluator, min(runs, _SEARCH_RUNS))
+    trial_runs = search_runs(min(runs, _MAX_RUNS))
+    finalists = known or best_of_each_kind(model, evaluator, len(trial_runs))
+    options = [within_the_law(option, _with_symptoms(model, _SHARES[0])) for option in [NOTHING, *finalists]]
+    for share in _SHARES_SEARCHED:
+        if share < (limit or 1):
+            options += _best_roguing(_with_symptoms(model, share), options, evaluator, trial_runs[:SCREENING_RUNS])
+    afresh = [option for option in options if option.starts_afresh]
+    others = [option for option in options if not option.starts_afresh]
+    of_new_vines = evaluator.values(_with_symptoms(model, 0.0), afresh, trial_runs)
 
     def point_at(share: float) -> Point:
-        trial = evaluator.trial(_with_symptoms(vineyard.model, share), options, search_runs(min(runs, _MAX_RUNS)))
-        return Point(share, _lead_of_replanting(trial.values(), trial.margin))
+        values = of_new_vines | evaluator.values(_with_symptoms(model, share), others, trial_runs)
+        return Point(share, _lead_of_replanting(values, indifference_margin(_with_symptoms(model, share))))
 
     found = first_crossing(point_at, [share for share in _SHARES if limit is None or share <= limit])
     return by_law if found.percent is None else found
 
 
-def first_crossing(point_at: Callable[[float], Point], shares: Sequence[float] = _SHARES) -> Threshold:
-    """Scan the shares for the first at which the lead is above 0, and close in on it."""
-    below = None
-    for share in shares:
-        above = point_at(share)
-        if above.lead.mean > 0:
-            break
-        below = above
-    else:
-        return Threshold(None, None)
-    if below is None:
-        return Threshold(100 * above.share, 0.0)
+def _best_roguing(model: AutomatonModel, options: Sequence[Option], evaluator: Evaluator, runs: range) -> list[Option]:
+    """The first of the options that rogues, with the way of roguing that suits this model best."""
+    for option in options:
+        if option.kind == "rogue":
+            ways = [replace(option, roguing=each) for each in ways_to_rogue(model)]
+            return [leader(evaluator.values(model, ways, runs))]
+    return []
 
+
+def first_crossing(point_at: Callable[[float], Point], shares: Sequence[float] = _SHARES) -> Threshold:
+    """Find the first of the shares at which a rising lead is above 0, and close in on it."""
+    point_at = cache(point_at)
+    first_above = bisect_left(shares, True, key=lambda share: point_at(share).lead.mean > 0)
+    if first_above == len(shares):
+        return Threshold(None, None)
+    if first_above == 0:
+        return Threshold(100 * shares[0], 0.0)
+
+    below = point_at(shares[first_above - 1])
+    above = point_at(shares[first_above])
     slope = (above.lead.mean - below.lead.mean) / (above.share - below.share)
     for _ in range(_BISECTIONS):
         middle = point_at((below.share + above.share) / 2)

@@ -10,6 +10,10 @@ Years that differ, and spraying, are a change of time. With a pace λ in each mo
     Λ(t) = λ(0) + … + λ(t − 1),
 
 and a wait w that begins in month s ends in the first month t with Λ(t) − Λ(s) ≥ w.
+
+References
+----------
+Chen and Asau (1974), On generating random variates from an empirical distribution, AIIE Transactions 6(2), 163-166.
 """
 
 import math
@@ -23,6 +27,9 @@ from pdcontrol.automaton.kernel.state import EXPOSED, HEALTHY, INFECTIVE, NEVER,
 
 END, FIRST = range(2)  # places in a queue
 _CACHE_LINE = 64  # bytes
+
+_GUIDES_A_PLACE = 2
+_TINY = 1e-200
 
 _LOOK_AHEAD_MONTHS = 24  # how far to look ahead when nothing is due
 
@@ -124,6 +131,42 @@ def dispatch_events(plot: Plot, month: int) -> None:
     plot.due_for_roguing[END] = roguings
 
 
+# Guide tables, which search a rising table in about one step
+#
+# One array holds the table's values, then a scale, and then the guide: for each whole number k, the first place whose
+# value times the scale is at least k.
+
+
+def guided_table(places: int) -> Floats:
+    """Room for so many values and their guide."""
+    return np.zeros(places + 1 + _GUIDES_A_PLACE * places + 1)
+
+
+@called
+def set_guide(table: Floats, places: int) -> None:
+    """Make the guide, once the values are in place."""
+    guides = _GUIDES_A_PLACE * places
+    scale = guides / max(table[places - 1], _TINY)
+    table[places] = scale
+    place = 0
+    for k in range(guides + 1):
+        while place < places - 1 and table[place] * scale < k:
+            place += 1
+        table[places + 1 + k] = place
+
+
+@inlined
+def lower_bound(table: Floats, places: int, value: float) -> int:
+    """The first place at which the table reaches a value of at least 0, or else its length, `places`."""
+    if not value <= table[places - 1]:
+        return places
+    place: int = int(table[places + 1 + int(value * table[places])])
+    place += int(table[place] < value)  # most often enough, and it needs no branch
+    while table[place] < value:
+        place += 1
+    return place
+
+
 # Clocks
 #
 # The pace clock times the waits of an infection. The hazard clock times transmission, and spraying slows it too. Months
@@ -134,19 +177,6 @@ def dispatch_events(plot: Plot, month: int) -> None:
 def after(month: int, wait: float) -> int:
     """The month that comes ⌈wait⌉ later."""
     return math.ceil(min(month + wait, NEVER))
-
-
-@called
-def lower_bound(rising: Floats, places: int, value: float) -> int:
-    """By binary search: the first place at which a rising table reaches `value`, or else its length, `places`."""
-    low = 0
-    while places > 1:
-        half = places // 2
-        low += half * (rising[low + half - 1] < value)
-        places -= half
-    if rising[low] < value:
-        low += 1
-    return low
 
 
 @inlined
@@ -172,11 +202,11 @@ def end_of_wait(rules: Any, clock: Floats, month: int, wait: float) -> int:
     return _end_of_uneven_wait(rules, clock, month, wait)
 
 
-@called
+@inlined
 def _end_of_uneven_wait(rules: Any, clock: Floats, month: int, wait: float) -> int:
     """The same by a search, where some months count for more than others."""
     end = _reading(rules, clock, month) + wait
     if end <= 0:
         return max(math.ceil(end), month)
-    place = lower_bound(clock, rules.months + 1, end)
+    place = lower_bound(clock, rules.months + 2, end)
     return max(place, month) if place <= rules.months else NEVER

@@ -19,6 +19,7 @@ from pdcontrol.automaton.kernel.events import (
     find_at_most,
     put,
     schedule_event,
+    set_guide,
 )
 from pdcontrol.automaton.kernel.ledger import book_standing_vines, count_states, draw_map, keep_periods, sum_diary
 from pdcontrol.automaton.kernel.progression import begin_symptoms, cure, draw_variates, infect, onset_month
@@ -82,6 +83,8 @@ def run_batch(table: Integers, seed_key: np.uint64, first_run: int, runs: int) -
                 control(plot, month)
                 if plot.frame_of_month[month] >= 0:
                     draw_map(plot, plot.frame_of_month[month], month)
+            if 0 < plot.rules.enough <= plot.now.infective:
+                return
 
         for k in range(blocks):
             plot = _plot_at(table, k)
@@ -111,6 +114,7 @@ def _set_conditions(plot: Plot, run: int) -> None:
     rules.latency_old = conditions.latency_old
     for jump in range(rules.jumps):
         plot.jump_cdf[jump] = plot.jump_cdfs[run * rules.jumps + jump]
+    set_guide(plot.jump_cdf, rules.jumps)
 
     if rules.edge_places:
         first_of_rows = run * (rules.rows + rules.vines_per_row)
@@ -129,6 +133,8 @@ def _set_conditions(plot: Plot, run: int) -> None:
         plot.hazard_clock[month + 1] = plot.hazard_clock[month] + known.pace * known.unsprayed
         is_steady &= (known.pace == 1) & (known.unsprayed == 1)
     rules.is_steady = is_steady
+    set_guide(plot.pace_clock, rules.months + 2)
+    set_guide(plot.hazard_clock, rules.months + 2)
 
 
 @inlined

@@ -101,6 +101,7 @@ _DERIVED_COUNTS = (
     "first_crop_age",
     "crop_steps",  # how often a vine's yield changes, beyond a step from none to full at that age
     "runs_differ",  # whether each has conditions of its own
+    "enough",  # vines with symptoms at which a run is broken off, if only its vines are wanted; or 0
     "period_months",  # of the diary that is kept, or 0
     "periods",
     "sends",  # whether it infects the other block
@@ -297,7 +298,7 @@ class Plot(NamedTuple):
 
     # By month
     schedule: Annotated[Records, SCHEDULE]
-    pace_clock: Annotated[Floats, "f8"]
+    pace_clock: Annotated[Floats, "f8"]  # the two clocks and `jump_cdf` are guided tables
     hazard_clock: Annotated[Floats, "f8"]
     changes: Annotated[Records, CHANGES]
     crop_changes: Annotated[Records, CROP_CHANGES]

@@ -6,7 +6,7 @@ It uses the hazards and the waits of `likelihood`, so forecasts come from the ve
 import random
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import called, compiled
+from pdcontrol.automaton.kernel.compiling import compiled, inlined
 from pdcontrol.inference.kernel.likelihood import (
     carry_sources,
     hazard_at,
@@ -14,6 +14,7 @@ from pdcontrol.inference.kernel.likelihood import (
     note_all_sources,
     note_source,
     outcome,
+    set_odds,
     set_rates,
     set_sources,
     set_wait_probabilities,
@@ -43,21 +44,46 @@ def simulate_forward(
         carry_sources(work, step)
         if step < first_step:
             continue
+        set_odds(vines, work, step)
         for vine in range(len(vines.place)):
-            is_standing = vines.birth[vine] <= step < vines.end[vine]
-            if is_standing and latent.onset[vine] > step:
+            if not vines.birth[vine] <= step < min(vines.end[vine], latent.onset[vine]):
+                continue
+            if latent.infection[vine] > step and random.random() * (1 + work.odds[vine]) < work.odds[vine]:
+                latent.infection[vine] = step
+            if latent.infection[vine] <= step:
                 _step_vine(vines, timeline, latent, work, vine, step)
 
 
-@called
+@compiled
+def redraw_hidden(
+    vines: Vines, timeline: Timeline, work: Workspace, position: Floats, latent: LatentTimes, first_step: int, seed: int
+) -> None:
+    """Draw afresh the infections that are still hidden at `first_step`, given only what came before."""
+    random.seed(seed)
+    set_rates(timeline, position, work)
+    set_wait_probabilities(timeline, position, work)
+    set_sources(vines, latent, position, work)
+    for vine in range(len(vines.place)):
+        if latent.showing[vine] < min(first_step, vines.end[vine]):
+            continue
+        stop = min(first_step, vines.end[vine])
+        still_hidden = outcome(stop, stop, vines.kind[vine], len(work.rates))
+        latent.infection[vine] = vines.end[vine]
+
+        # Going back in time, each step takes the draw with its share of the weight so far.
+        weight = 1.0
+        for step in range(stop - 1, vines.birth[vine] - 1, -1):
+            odds = infection_odds(hazard_at(work, vine, step))
+            own_weight = odds * work.wait_probabilities[TO_SHOWING, step, still_hidden]
+            if random.random() * (weight + own_weight) < own_weight:
+                latent.infection[vine] = step
+            weight = (weight + own_weight) / (1 + odds)
+
+
+@inlined
 def _step_vine(vines: Vines, timeline: Timeline, latent: LatentTimes, work: Workspace, vine: int, step: int) -> None:
-    """One step of a vine that is standing and is not yet infective."""
+    """One step of a vine that is standing and infected, and is not yet infective."""
     kind = vines.kind[vine]
-    if latent.infection[vine] > step:
-        odds = infection_odds(hazard_at(work, vine, step))
-        if random.random() * (1 + odds) >= odds:
-            return
-        latent.infection[vine] = step
     if latent.showing[vine] > step:
         if not _wait_ends(work, TO_SHOWING, kind, latent.infection[vine], step):
             return
@@ -67,7 +93,7 @@ def _step_vine(vines: Vines, timeline: Timeline, latent: LatentTimes, work: Work
         note_source(vines, work, vine, step)
 
 
-@called
+@inlined
 def _wait_ends(work: Workspace, wait: int, kind: int, start: int, step: int) -> bool:
     """Draw whether a wait that began with step `start`, and has lasted until `step`, ends in it."""
     steps = len(work.rates)

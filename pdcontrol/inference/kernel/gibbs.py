@@ -62,6 +62,7 @@ The last kind moves only the edge, and is passed over while there is none.
 """
 
 _SIDES_TRIED = 2  # in each sweep
+_KERNEL_SHARE = 0.5  # of the sweeps, in which a new kernel is tried
 
 # Normal priors of logarithms: each is a mean and a standard deviation.
 _MISS_SPREAD_PRIOR = (math.log(0.5), 0.5)
@@ -96,8 +97,8 @@ def run_sweeps(
     """Make one sweep for each row of `trace`, and leave the position there. All else is changed in place."""
     random.seed(seed)
     surveys = len(problem.detections)
-    set_sources(problem.vines, latent, position, problem.work)
     for row in trace:
+        set_sources(problem.vines, latent, position, problem.work)
         _count_detections(problem.vines, problem.timeline, latent, problem.detections)
         _update_parameters(problem, latent, position, proposals, gain)
 
@@ -122,6 +123,8 @@ def _update_parameters(
         cost = NEEDS_LIKELIHOOD if direction == JOINT else problem.costs[direction]
         if cost == NEEDS_EDGE and not _has_edge(position):
             continue
+        if cost == NEEDS_KERNEL and random.random() > _KERNEL_SHARE:
+            continue
         propose(proposals, position, direction)
         log_ratio = _log_prior_and_detections(problem.priors, problem.detections, trial)
         if log_ratio == -math.inf:  # outside the prior's limits, where the likelihood may not exist
@@ -137,8 +140,11 @@ def _update_parameters(
         else:
             _set_for_cost(problem, latent, position, cost)
 
-    if problem.priors.side_log_odds > -math.inf:
-        for _ in range(_SIDES_TRIED):
+    for _ in range(_SIDES_TRIED):
+        if not _has_edge(position):
+            _draw_from_prior(problem.priors, position, EDGE)
+            _draw_from_prior(problem.priors, position, DECAY)
+        if problem.priors.side_log_odds > -math.inf:
             likelihood = _switch_a_side(problem, latent, position, likelihood)
 
 
@@ -163,10 +169,6 @@ def _has_edge(position: Floats) -> bool:
 @called
 def _switch_a_side(problem: Problem, latent: LatentTimes, position: Floats, likelihood: float) -> float:
     """Try turning one side's source on or off. Takes and returns the log likelihood at `position`."""
-    if not _has_edge(position):
-        _draw_from_prior(problem.priors, position, EDGE)
-        _draw_from_prior(problem.priors, position, DECAY)
-
     k = FIRST_SIDE + random.randrange(SIDE_COUNT)
     log_prior = _log_prior_of_sides(problem.priors, position)
     position[k] = 1 - position[k]

@@ -23,30 +23,41 @@ import random
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import called
+from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.random_numbers import categorical
-from pdcontrol.inference.kernel.likelihood import MIN_PROBABILITY, hazard_at, infection_odds, outcome
+from pdcontrol.inference.kernel.likelihood import MIN_PROBABILITY, infection_odds, outcome
 from pdcontrol.inference.kernel.state import (
+    ACROSS_ROWS,
+    FROM_EDGE,
     FROM_OUTSIDE,
+    IN_ROW,
     LONG_DISTANCE,
     NO_VINE,
     SEEN_HEALTHY,
     TO_ONSET,
     TO_SHOWING,
     LatentTimes,
+    Singles,
     Timeline,
     Vines,
     Workspace,
 )
 
 _VISITS_PER_MISS = 5  # a vine never seen diseased is visited this many times as often as surveys miss one
+_CAUGHT, _ESCAPES, _WEIGHTS = range(3)  # the rows of `by_step`
+_ONE = np.float32(1)
 
 
 @called
 def update_latent_times(
     vines: Vines, timeline: Timeline, latent: LatentTimes, work: Workspace, miss_probabilities: Floats
 ) -> None:
-    """Draw every vine's infection afresh, and then try a new showing and onset for each in turn."""
+    """Draw every vine's infection afresh, and then try a new showing and onset for each in turn.
+
+    Only the hazards vine by vine follow the new onsets, so `work.sources` must be set again afterwards.
+    """
+    _lay_out_by_vine(work)
+    _weigh_records(vines, timeline, work, miss_probabilities)
     for vine in range(len(vines.place)):
         _draw_infection(vines, latent, work, vine)
 
@@ -58,7 +69,7 @@ def update_latent_times(
         never_diseased = vines.latest_showing[vine] == vines.end[vine]
         if never_diseased and vines.records[vine, last_survey] == SEEN_HEALTHY and random.random() > visit_probability:
             continue
-        showing = _propose_showing(vines, timeline, work, miss_probabilities, vine)
+        showing = _propose_showing(vines, work, vine)
         onset = _propose_onset(vines, work, vine, showing) if timeline.by_test else showing
         if _accept_onset(vines, latent, work, vine, onset):
             latent.onset[vine] = onset
@@ -68,80 +79,132 @@ def update_latent_times(
 
 
 @called
+def _lay_out_by_vine(work: Workspace) -> None:
+    """Copy the hazards so that each vine's steps lie side by side."""
+    for step in range(len(work.rates)):
+        rates = work.rates[step]
+        work.near_rates[IN_ROW, step] = rates[IN_ROW]
+        work.near_rates[ACROSS_ROWS, step] = rates[ACROSS_ROWS]
+    for vine in range(len(work.edge)):
+        for step in range(len(work.rates)):
+            work.near[vine, IN_ROW, step] = work.sources[step, IN_ROW, vine]
+            work.near[vine, ACROSS_ROWS, step] = work.sources[step, ACROSS_ROWS, vine]
+            distant = work.rates[step, LONG_DISTANCE] * work.sources[step, LONG_DISTANCE, vine]
+            edge = work.rates[step, FROM_EDGE] * work.edge[vine]
+            work.background[vine, step] = distant + edge + work.rates[step, FROM_OUTSIDE]
+
+
+@called
+def _weigh_records(vines: Vines, timeline: Timeline, work: Workspace, miss_probabilities: Floats) -> None:
+    """Work out the chance of each group's records, given the step of showing and given the step of infection."""
+    for group, vine in enumerate(vines.members):
+        # The earlier it showed, the more of the surveys that gave it as healthy must have missed it.
+        all_missed = 1.0
+        for step in range(min(vines.latest_showing[vine], vines.end[vine] - 1), -1, -1):
+            survey = timeline.period[step]
+            if timeline.survey_steps[survey] == step + 1 and vines.records[vine, survey] == SEEN_HEALTHY:
+                all_missed *= miss_probabilities[survey]
+            work.all_missed[group, step] = all_missed
+            work.evidence[group, step] = _weigh_showings(vines, work, vine, step)
+
+
+@inlined
+def _weigh_showings(vines: Vines, work: Workspace, vine: int, infection: int) -> float:
+    """The chance of a vine's records if it is infected in this step. `by_step` gets its summands, by showing."""
+    weights = work.by_step[_WEIGHTS]
+    end = vines.end[vine]
+    group = vines.group[vine]
+    total = 0.0
+    for showing in range(infection, vines.latest_showing[vine] + 1):
+        column = outcome(showing, end, vines.kind[vine], len(work.rates))
+        weights[showing] = work.wait_probabilities[TO_SHOWING, infection, column]
+        if showing < end:
+            weights[showing] *= work.all_missed[group, showing]
+        total += weights[showing]
+    return total
+
+
+@inlined
+def _set_chances(work: Workspace, vine: int) -> None:
+    """Leave in `by_step` a healthy vine's chances of infection and of escape in each step."""
+    in_row = work.near[vine, IN_ROW]
+    across = work.near[vine, ACROSS_ROWS]
+    background = work.background[vine]
+    in_row_rates = work.near_rates[IN_ROW]
+    across_rates = work.near_rates[ACROSS_ROWS]
+    caught = work.by_step[_CAUGHT]
+    escapes = work.by_step[_ESCAPES]
+    for step in range(len(background)):
+        odds = infection_odds(in_row_rates[step] * in_row[step] + across_rates[step] * across[step] + background[step])
+        escapes[step] = _ONE / (_ONE + odds)
+        caught[step] = odds * escapes[step]
+
+
+@inlined
 def _draw_infection(vines: Vines, latent: LatentTimes, work: Workspace, vine: int) -> None:
     """A Gibbs update: draw a vine's step of infection, given its showing and its sources."""
-    _weigh_infections(vines, latent, work, vine)
-    latent.infection[vine] = _draw_index(work.by_step[0], vines.birth[vine], latent.showing[vine])
+    total = _weigh_infections(vines, latent, work, vine)
+    latent.infection[vine] = _draw_index(work.by_step[_WEIGHTS], vines.birth[vine], latent.showing[vine], total)
 
 
-@called
+@inlined
 def _weigh_infections(vines: Vines, latent: LatentTimes, work: Workspace, vine: int) -> float:
-    """The likelihood of a vine's showing. Its summands, by step of infection, are left in `work.by_step[0]`."""
-    weights = work.by_step[0]
+    """The likelihood of a vine's showing. Its summands, by step of infection, are left in `by_step`."""
     showing = latent.showing[vine]
     end = vines.end[vine]
-    column = outcome(showing, end, vines.kind[vine], len(work.rates))
+    if_infected = work.wait_probabilities[TO_SHOWING, :, outcome(showing, end, vines.kind[vine], len(work.rates))]
+    return max(_weigh(work, vine, if_infected, vines.birth[vine], showing, end), float(MIN_PROBABILITY))
+
+
+@inlined
+def _weigh(work: Workspace, vine: int, if_infected: Singles, birth: int, last: int, end: int) -> float:
+    """Sum the chance of infection in each step up to `last`, times `if_infected`. Step `end` stands for never."""
+    _set_chances(work, vine)
+    caught = work.by_step[_CAUGHT]
+    escapes = work.by_step[_ESCAPES]
+    weights = work.by_step[_WEIGHTS]
     healthy = 1.0
     total = 0.0
-    for step in range(vines.birth[vine], min(showing + 1, end)):
-        odds = float(infection_odds(hazard_at(work, vine, step)))
-        healthy *= 1 / (1 + odds)
-        weights[step] = healthy * odds * work.wait_probabilities[TO_SHOWING, step, column]
-        total += weights[step]
-    if showing == end:
+    for step in range(np.uint32(birth), np.uint32(min(last + 1, end))):  # unsigned, so that no index is tested
+        weight = healthy * caught[step] * if_infected[step]
+        weights[step] = weight
+        total += weight
+        healthy *= escapes[step]
+    if last == end:
         weights[end] = healthy
         total += healthy
-    return max(total, float(MIN_PROBABILITY))
+    return total
 
 
-@called
-def _propose_showing(vines: Vines, timeline: Timeline, work: Workspace, miss_probabilities: Floats, vine: int) -> int:
-    """A step of showing, drawn as if the vine infected no other."""
-    steps = len(timeline.period)
+@inlined
+def _propose_showing(vines: Vines, work: Workspace, vine: int) -> int:
+    """A step of showing, drawn as if the vine infected no other: first an infection, and then the wait from it."""
+    weights = work.by_step[_WEIGHTS]
     birth = vines.birth[vine]
-    end = vines.end[vine]
     latest = vines.latest_showing[vine]
-    stop = min(latest + 1, end)
-    first_column = outcome(0, end, vines.kind[vine], steps)
-    not_showing = outcome(end, end, vines.kind[vine], steps)
-
-    weights = work.by_step[1]
-    weights[:] = 0.0
-    healthy = 1.0
-    for infection in range(birth, stop):
-        odds = float(infection_odds(hazard_at(work, vine, infection)))
-        healthy *= 1 / (1 + odds)
-        probabilities = work.wait_probabilities[TO_SHOWING, infection]
-        for step in range(infection, stop):
-            weights[step] += healthy * odds * probabilities[first_column + step]
-        weights[end] += healthy * odds * probabilities[not_showing]
-    weights[end] += healthy
-
-    # The earlier it showed, the more of the surveys that gave it as healthy must have missed it.
-    all_missed = 1.0
-    for step in range(stop - 1, birth - 1, -1):
-        survey = timeline.period[step]
-        if timeline.survey_steps[survey] == step + 1 and vines.records[vine, survey] == SEEN_HEALTHY:
-            all_missed *= miss_probabilities[survey]
-        weights[step] *= all_missed
-    return _draw_index(weights, birth, latest)
+    total = _weigh(work, vine, work.evidence[vines.group[vine]], birth, latest, vines.end[vine])
+    infection = _draw_index(weights, birth, latest, total)
+    if infection == vines.end[vine]:
+        return infection
+    return _draw_index(weights, infection, latest, _weigh_showings(vines, work, vine, infection))
 
 
-@called
+@inlined
 def _propose_onset(vines: Vines, work: Workspace, vine: int, showing: int) -> int:
     """A step of onset, for a vine that tests positive from step `showing`."""
-    weights = work.by_step[1]
+    weights = work.by_step[_WEIGHTS]
     end = vines.end[vine]
     if showing == end:
         return int(end)
+    total = 0.0
     for step in range(showing, end + 1):
-        weights[step] = work.wait_probabilities[
-            TO_ONSET, showing, outcome(step, end, vines.kind[vine], len(work.rates))
-        ]
-    return _draw_index(weights, showing, end)
+        column = outcome(step, end, vines.kind[vine], len(work.rates))
+        weights[step] = work.wait_probabilities[TO_ONSET, showing, column]
+        total += weights[step]
+    return _draw_index(weights, showing, end, total)
 
 
-@called
+@inlined
 def _accept_onset(vines: Vines, latent: LatentTimes, work: Workspace, source: int, onset: int) -> bool:
     """Whether the other vines accept this new onset. If so, their sources and infections are brought up to date."""
     old_onset = latent.onset[source]
@@ -168,7 +231,7 @@ def _accept_onset(vines: Vines, latent: LatentTimes, work: Workspace, source: in
     return True
 
 
-@called
+@inlined
 def _near_likelihood(vines: Vines, latent: LatentTimes, work: Workspace, source: int) -> float:
     """The likelihood of the showings of the four neighbours."""
     product = 1.0
@@ -180,60 +243,62 @@ def _near_likelihood(vines: Vines, latent: LatentTimes, work: Workspace, source:
     return product
 
 
-@called
+@inlined
 def _change_near(vines: Vines, work: Workspace, source: int, first: int, stop: int, change: int) -> None:
     """Add `change` sources for the four neighbours, in the steps from `first` up to `stop`."""
     for k, offset in enumerate(vines.near_offsets):
         vine = vines.first_vine[vines.place[source] + offset]
         while vine != NO_VINE:
             for step in range(first, stop):
-                work.sources[step, k // 2, vine] += change
+                work.near[vine, k // 2, step] += change
             vine = vines.successor[vine]
 
 
-@called
+@inlined
 def _far_likelihood_ratio(
     vines: Vines, latent: LatentTimes, work: Workspace, source: int, first: int, stop: int, change: int
 ) -> float:
     """The factor by which that change would multiply the likelihood of the infections farther off."""
     distant_rate = work.rates[first, LONG_DISTANCE] / (work.clock[first + 1] - work.clock[first])
+    place = vines.place[source]
     exposure = 0.0
     ratio = 1.0
     for k, offset in enumerate(vines.far_offsets):
-        vine = vines.first_vine[vines.place[source] + offset]
+        vine = vines.first_vine[np.uint32(place + offset)]
         while vine != NO_VINE:
-            infection = latent.infection[vine]
-            exposed_from = max(first, vines.birth[vine])
+            infection = latent.infection[np.uint32(vine)]
+            exposed_from = max(first, vines.birth[np.uint32(vine)])
             exposed_to = max(min(stop, infection), exposed_from)
-            exposure += work.kernel[k] * (work.clock[exposed_to] - work.clock[exposed_from])
+            exposure += work.kernel[k] * (work.clock[np.uint32(exposed_to)] - work.clock[np.uint32(exposed_from)])
             if first <= infection < min(stop, vines.end[vine]):
-                hazard = hazard_at(work, vine, infection)
+                hazard = work.background[vine, infection]
+                for route in (IN_ROW, ACROSS_ROWS):
+                    hazard += work.near_rates[route, infection] * work.near[vine, route, infection]
                 changed = hazard + change * work.kernel[k] * work.rates[infection, LONG_DISTANCE]
                 old_odds = infection_odds(hazard)
                 new_odds = infection_odds(np.float32(max(changed, work.rates[infection, FROM_OUTSIDE])))
                 ratio *= float(new_odds / (1 + new_odds)) / float(old_odds / (1 + old_odds))
-            vine = vines.successor[vine]
+            vine = vines.successor[np.uint32(vine)]
     return ratio * math.exp(-change * distant_rate * exposure)
 
 
-@called
+@inlined
 def _change_far(vines: Vines, work: Workspace, source: int, first: int, stop: int, change: int) -> None:
-    """The same as `_change_near`, for the vines farther off."""
+    """The same as `_change_near`, for the vines farther off. Rounding may not take a hazard below that from outside."""
+    place = vines.place[source]
     for k, offset in enumerate(vines.far_offsets):
-        weight = np.float32(change * work.kernel[k])
-        vine = vines.first_vine[vines.place[source] + offset]
+        weight = np.float32(change) * work.kernel[k]
+        vine = vines.first_vine[np.uint32(place + offset)]
         while vine != NO_VINE:
-            for step in range(first, stop):
-                work.sources[step, LONG_DISTANCE, vine] = max(
-                    work.sources[step, LONG_DISTANCE, vine] + weight, np.float32(0)
-                )
-            vine = vines.successor[vine]
+            background = work.background[np.uint32(vine)]
+            for step in range(np.uint32(first), np.uint32(stop)):
+                changed = background[step] + weight * work.rates[step, LONG_DISTANCE]
+                background[step] = max(changed, work.rates[step, FROM_OUTSIDE])
+            vine = vines.successor[np.uint32(vine)]
 
 
-@called
-def _draw_index(weights: Floats, first: int, last: int) -> int:
-    """An index from `first` to `last`, both included, in proportion to its weight."""
-    total = 0.0
-    for k in range(first, last + 1):
-        total += weights[k]
-    return categorical(weights, first, last, random.random() * total)
+@inlined
+def _draw_index(weights: Floats, first: int, last: int, total: float) -> int:
+    """An index from `first` to `last`, both included, in proportion to its weight. The last is most often the one."""
+    point = random.random() * total - weights[last]
+    return last if point < 0 else categorical(weights, first, last, point)

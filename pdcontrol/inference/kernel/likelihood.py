@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import called
+from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.inference.kernel.state import (
     ACROSS,
     ACROSS_ROWS,
@@ -34,6 +34,7 @@ from pdcontrol.inference.kernel.state import (
     INITIAL,
     LONG_DISTANCE,
     NO_VINE,
+    ORIGINAL,
     OUTSIDE,
     SIDE_COUNT,
     TO_ONSET,
@@ -99,7 +100,7 @@ def set_edge(vines: Vines, position: Floats, work: Workspace) -> None:
                 work.edge[vine] += work.edge_by_distance[distance]
 
 
-@called
+@inlined
 def note_source(vines: Vines, work: Workspace, vine: int, onset: int) -> None:
     """A vine infects from the step after its onset until it is pulled."""
     end = vines.end[vine]
@@ -119,7 +120,7 @@ def carry_sources(work: Workspace, step: int) -> None:
             now[vine] = max(now[vine] + earlier[vine], np.float32(0))
 
 
-@called
+@inlined
 def _add_source(vines: Vines, work: Workspace, source: int, step: int, change: np.float32) -> None:
     """Add `change` sources at one vine's place, in one step."""
     for k, offset in enumerate(vines.near_offsets):
@@ -192,14 +193,14 @@ def set_wait_probabilities(timeline: Timeline, position: Floats, work: Workspace
                     before = after
 
 
-@called
+@inlined
 def outcome(event: int, end: int, kind: int, steps: int) -> int:
     """The column of `wait_probabilities` for a wait that ends in step `event`, or outlasts a vine's `end`."""
     column = event if event < end else steps + end
     return kind * (2 * steps + 1) + column
 
 
-@called
+@inlined
 def _survival(curve: Floats, typical_wait: float, months: float) -> float:
     """The probability that a wait lasts beyond so many months, read off its `curve`."""
     point = (len(curve) - 1) * months / (months + typical_wait)
@@ -220,17 +221,27 @@ def log_likelihood(vines: Vines, timeline: Timeline, latent: LatentTimes, work: 
     outcomes = work.outcomes
     likelihoods = work.likelihoods
     odds = work.odds
+    unusual = work.unusual
+    is_usual = work.is_usual
+
+    # Most vines stand to the end and never show. They share one column of the waits, so it need not be looked up.
+    usual = outcome(steps, steps, ORIGINAL, steps)
+    unusual_count = 0
     for vine in range(len(outcomes)):
         outcomes[vine] = outcome(latent.showing[vine], vines.end[vine], vines.kind[vine], steps)
         likelihoods[vine] = _ONE if latent.showing[vine] == vines.end[vine] else MIN_PROBABILITY
+        is_usual[vine] = outcomes[vine] == usual
+        unusual[unusual_count] = vine
+        unusual_count += outcomes[vine] != usual
 
     for step in range(steps - 1, -1, -1):
-        _set_odds(vines, work, step)
+        set_odds(vines, work, step)
         if_infected = work.wait_probabilities[TO_SHOWING, step]
+        for k in range(unusual_count):
+            likelihoods[unusual[k]] += odds[unusual[k]] * if_infected[outcomes[unusual[k]]]
+        if_usual = if_infected[usual]
         for vine in range(len(outcomes)):
-            likelihoods[vine] += odds[vine] * if_infected[outcomes[vine]]
-        for vine in range(len(outcomes)):
-            likelihoods[vine] /= _ONE + odds[vine]
+            likelihoods[vine] = (likelihoods[vine] + is_usual[vine] * odds[vine] * if_usual) / (_ONE + odds[vine])
 
     # Logarithms are slow, so take one for a long product.
     total = 0.0
@@ -246,8 +257,8 @@ def log_likelihood(vines: Vines, timeline: Timeline, latent: LatentTimes, work: 
     return total + math.log(product)
 
 
-@called
-def _set_odds(vines: Vines, work: Workspace, step: int) -> None:
+@inlined
+def set_odds(vines: Vines, work: Workspace, step: int) -> None:
     """Every vine's odds of infection in one step, if it is still healthy."""
     in_row_rate = work.rates[step, IN_ROW]
     across_rate = work.rates[step, ACROSS_ROWS]
@@ -257,13 +268,16 @@ def _set_odds(vines: Vines, work: Workspace, step: int) -> None:
     in_row = work.sources[step, IN_ROW]
     across = work.sources[step, ACROSS_ROWS]
     distant = work.sources[step, LONG_DISTANCE]
-    for vine in range(len(work.odds)):
+    edge = work.edge
+    birth = vines.birth
+    all_odds = work.odds
+    for vine in range(len(all_odds)):
         hazard = in_row_rate * in_row[vine] + across_rate * across[vine] + distant_rate * distant[vine] + outside
-        odds = infection_odds(hazard + edge_rate * work.edge[vine])
-        work.odds[vine] = odds if step >= vines.birth[vine] else np.float32(0)
+        odds = infection_odds(hazard + edge_rate * edge[vine])
+        all_odds[vine] = odds if np.int32(step) >= birth[vine] else np.float32(0)
 
 
-@called
+@inlined
 def hazard_at(work: Workspace, vine: int, step: int) -> np.float32:
     """The hazard that one vine meets in one step."""
     in_row = work.rates[step, IN_ROW] * work.sources[step, IN_ROW, vine]
@@ -273,7 +287,7 @@ def hazard_at(work: Workspace, vine: int, step: int) -> np.float32:
     return np.float32(in_row + across + distant + work.rates[step, FROM_OUTSIDE] + edge)
 
 
-@called
+@inlined
 def infection_odds(hazard: np.float32) -> np.float32:
     """exp(hazard) − 1, from the series for a quarter of the hazard. Unlike exp, it runs on many vines at once."""
     x = min(hazard, _MAX_HAZARD) * _QUARTER

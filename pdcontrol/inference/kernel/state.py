@@ -26,6 +26,7 @@ TO_SHOWING, TO_ONSET = range(2)  # the waits: from infection until a survey can 
 IN_ROW, ACROSS_ROWS, LONG_DISTANCE, FROM_OUTSIDE, FROM_EDGE = range(5)  # the routes of infection
 ORIGINAL, REPLANT = range(2)
 NO_VINE = -1
+_VECTOR = 8  # numbers that a processor takes at once
 NOT_SEEN, SEEN_HEALTHY, SEEN_DISEASED = range(3)
 
 
@@ -38,6 +39,8 @@ class Vines(NamedTuple):
     kind: Integers  # ORIGINAL or REPLANT
     latest_showing: Integers  # the last step that its records allow; `end` if it was never seen diseased
     records: Integers  # (vine, survey): NOT_SEEN, SEEN_HEALTHY or SEEN_DISEASED
+    group: Integers  # vines of one group have the same kind, end and records up to `latest_showing`
+    members: Integers  # by group: one of its vines
     successor: Integers  # the next vine in its place, or NO_VINE
     first_vine: Integers  # by place, or NO_VINE
     near_offsets: Integers  # from a place to its two neighbours in the row, then to the two across
@@ -79,13 +82,24 @@ class Workspace(NamedTuple):
     outcomes: Integers  # room for a value for each vine
     likelihoods: Singles  # the same
     odds: Singles  # the same
-    by_step: Floats  # room for two values for each step, and for later
+    is_usual: Singles  # the same
+    unusual: Integers  # the same
+
+    # The same hazards vine by vine, for the updates of latent times. Steps are padded to whole vectors.
+    near: Singles  # (vine, 2, step): infective neighbours in the row and across
+    background: Singles  # (vine, step): the hazard from all else
+    near_rates: Singles  # (2, step)
+    by_step: Singles  # room for three values for each step, and for later
+    all_missed: Singles  # (group, step of showing): the chance that the surveys which saw no disease all missed it
+    evidence: Singles  # (group, step of infection): the chance of the group's records
 
 
 def blank_workspace(vines: Vines, timeline: Timeline) -> Workspace:
     """For these vines and steps."""
     steps = len(timeline.period)
     count = len(vines.place)
+    padded = _VECTOR * (steps // _VECTOR + 1)
+    groups = len(vines.members)
     # A wait cannot end before it starts, so it is sure to outlast any earlier step.
     ends_in = np.zeros((steps, steps))
     outlasts = np.tri(steps, steps + 1)
@@ -101,7 +115,14 @@ def blank_workspace(vines: Vines, timeline: Timeline) -> Workspace:
         outcomes=np.zeros(count, dtype=np.uint32),
         likelihoods=np.zeros(count, dtype=np.float32),
         odds=np.zeros(count, dtype=np.float32),
-        by_step=np.zeros((2, steps + 1)),
+        is_usual=np.zeros(count, dtype=np.float32),
+        unusual=np.zeros(count, dtype=np.uint32),
+        near=np.zeros((count, 2, padded), dtype=np.float32),
+        background=np.zeros((count, padded), dtype=np.float32),
+        near_rates=np.zeros((2, padded), dtype=np.float32),
+        by_step=np.zeros((3, padded), dtype=np.float32),
+        all_missed=np.zeros((groups, steps), dtype=np.float32),
+        evidence=np.zeros((groups, steps), dtype=np.float32),
     )
 
 

@@ -7,6 +7,10 @@ import pytest
 
 import pdcontrol
 from pdcontrol.analyses.advice.wording import amount
+from pdcontrol.automaton.decisions.options import indifference_margin
+from pdcontrol.automaton.decisions.sensitivity import scaled
+from pdcontrol.config.vineyard import read_vineyard
+from pdcontrol.report.result import page_of
 
 BLOCK = {
     "area": "0.15 ha",
@@ -113,6 +117,78 @@ def test_the_named_assumption_does_change_the_advice():
     assert horizon.changes_advice
     changed = advise(symptomatic="75%", horizon=f"{16 * horizon.factor} years")
     assert changed.best.kind == horizon.advice != result.best.kind
+
+
+def test_the_headline_names_the_block_and_the_disease_and_the_page_shows_the_losses():
+    result = advise(name="Top <field>", disease="Red Blotch", horizon="6 years")
+    assert result.disease == "red-blotch"
+    assert page_of(result).title.startswith("Advice on red blotch in Top <field>: 600 vines")
+    assert "10% once they are severe" in page_of(result).notes[0]
+
+
+@pytest.fixture(scope="module")
+def by_a_stream():
+    keys = {"disease": "Pierce's disease", "price": "5000 EUR/t", "symptomatic": "15%", "missing": "10%"}
+    return advise(**keys, source={"side": "last-row", "distance": "5 m"})
+
+
+def test_pierces_disease_gets_options_of_its_own(by_a_stream):
+    assert set(by_a_stream.options) == {"nothing", "border", "fill", "bank", "replant"}
+    assert (by_a_stream.best.action, by_a_stream.best.fill_gaps) == ("nothing", True)
+    assert "Replace dead and missing vines every year." in by_a_stream.best.in_words
+    assert by_a_stream.best.first_year_replants == pytest.approx(60, abs=1)
+    assert not any("replace1" in course.strategy for course in by_a_stream.options.values())
+
+
+@pytest.mark.parametrize(("symptomatic", "action"), [("0%", "rogue"), ("2%", "rogue"), ("25%", "replant")])
+def test_the_french_rule_is_kept_even_where_it_does_not_pay(symptomatic, action):
+    result = advise(disease="flavescence dorée", symptomatic=symptomatic, horizon="5 years")
+    assert (result.best.action, result.best.spray) == (action, True)
+    assert result.best.gain.mean < 0
+    assert result.replant_threshold_percent == 20
+    lawful = [course.strategy for kind, course in result.options.items() if kind != "nothing"]
+    assert all(re.fullmatch(r"I.*\+spray.*\+threshold20", name) for name in lawful)
+    assert "Local law decides" in " ".join(page_of(result).findings)
+
+
+def test_on_a_white_variety_tests_gain_more_against_plain_scouting():
+    def lead_of_testing(colour):
+        model = read_vineyard(BLOCK | {"colour": colour, "symptomatic": "1%", "vectors": "few"}).model
+        found = pdcontrol.simulate(model, ["I", "I+block0+every36"], runs=60, jobs=1).strategies
+        return found["I+block0+every36"].enpv["vineyard"] - found["I"].enpv["vineyard"]
+
+    assert lead_of_testing("white") > lead_of_testing("red") + 0.3 * HEALTHY_REVENUE
+
+
+def test_replacing_every_vine_singly_is_weighed_with_its_lag():
+    dear = {"symptomatic": "75%", "block_replant_cost": "15 EUR/vine"}
+    prompt = advise(**dear, single_replant_lag="0 years")
+    slow = advise(**dear, single_replant_lag="6 years")
+    assert prompt.options["renew"].first_year_cost == pytest.approx(600 * 9, rel=0.03)
+    assert (prompt.best.action, slow.best.action) == ("rogue", "replant")
+
+
+def test_smaller_losses_turn_the_advice_to_nothing_and_a_buyers_limit_turns_it_back():
+    mild = {"symptomatic": "15%", "yield_loss": "10%", "price_penalty": "0%"}
+    assert advise(**mild).best.kind == "nothing"
+    assert advise(**mild, rejected_above="20%").best.action != "nothing"
+
+
+def test_a_named_price_changes_the_advice_at_the_value_that_is_given(light):
+    found = next(each for each in light.sensitive_to if each.assumption in ("price", "replant_cost", "yield_loss"))
+    assert found.changes_advice
+    model = light.workings.model
+    finalists = [course.strategy for course in light.options.values()]
+
+    def leads(factor):
+        changed = scaled(model, found.assumption, factor)
+        values = pdcontrol.simulate(changed, finalists, runs=RUNS, jobs=1).strategies
+        others = max(each.enpv["vineyard"] for name, each in values.items() if name != light.best.strategy)
+        return values[light.best.strategy].enpv["vineyard"] - others > indifference_margin(changed)
+
+    assert leads(found.factor**0.95)
+    assert not leads(found.factor)
+    assert f"were {found.value}, and not {found.now}" in " ".join(page_of(light).findings)
 
 
 def test_money_is_said_as_a_grower_would():

@@ -92,7 +92,7 @@ def test_a_backtest_is_the_forecast_that_the_earlier_surveys_give(small_survey, 
 
 
 def test_the_effective_sample_size_is_reported_beside_r_hat(small_fit):
-    draws = small_fit.to_frame("draws").drop(columns="initial_infected").to_numpy()
+    draws = small_fit.to_frame("draws").drop(columns=["initial_infected", "edge_rate"]).to_numpy()
     by_chain = draws.reshape(mcmc.CHAINS, -1, draws.shape[1])
     answer = small_fit.to_json()
     # The worst is sought among the levels and each survey's detection too.

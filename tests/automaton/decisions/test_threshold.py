@@ -9,20 +9,14 @@ from pdcontrol.automaton.estimates import Estimate
 NO_NOISE = np.zeros(32)
 
 
-def crossing(lead, noise=NO_NOISE, lead_without_limit=None):
+def crossing(lead, noise=NO_NOISE):
     """The threshold of a lead whose runs have the same noise at every share."""
-
-    def point_at(share):
-        unlimited = (lead_without_limit or lead)(share) + noise.mean()
-        return Point(share, Estimate.of(lead(share) + noise), unlimited)
-
-    return first_crossing(point_at)
+    return first_crossing(lambda share: Point(share, Estimate.of(lead(share) + noise)))
 
 
 def test_the_root_of_a_curved_lead_is_found_to_a_fiftieth_of_a_point():
     found = crossing(lambda share: share**2 - 0.2)
     assert found.percent == pytest.approx(100 * 0.2**0.5, abs=0.02)
-    assert not found.is_limit_of_roguing
 
 
 def test_the_standard_error_is_the_spread_of_the_root_between_samples():
@@ -31,17 +25,6 @@ def test_the_standard_error_is_the_spread_of_the_root_between_samples():
     exact_error = 100 * 40 / 32**0.5 / 500
     assert np.std([each.percent for each in found]) == pytest.approx(exact_error, rel=0.1)
     assert np.mean([each.standard_error for each in found]) == pytest.approx(exact_error, rel=0.03)
-
-
-def test_a_jump_where_roguing_is_ruled_out_does_not_pass_for_a_steep_slope():
-    def smooth(share):
-        return 500 * (share - 0.9)
-
-    noise = np.tile([40.0, -40.0], 16)
-    found = crossing(lambda share: smooth(share) + 1000 * (share > 0.33), noise, smooth)
-    assert found.percent == pytest.approx(33, abs=1.25)
-    assert found.standard_error == pytest.approx(100 * Estimate.of(noise).standard_error / 500)
-    assert found.is_limit_of_roguing
 
 
 def test_a_lead_that_never_changes_sign():

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 from pdcontrol.automaton.kernel.compiling import AddressTable
-from pdcontrol.automaton.kernel.events import FIRST, empty_queue, end_of_wait, find_at_most, searchable
+from pdcontrol.automaton.kernel.events import (
+    FIRST,
+    empty_queue,
+    end_of_wait,
+    find_at_most,
+    guided_table,
+    lower_bound,
+    searchable,
+    set_guide,
+)
 from pdcontrol.automaton.kernel.state import NEVER, RULES
 
 
@@ -35,9 +44,25 @@ def test_the_scan_finds_the_cells_that_are_due_in_order(cells):
         assert calendar.found[FIRST:end].tolist() == np.flatnonzero(calendar.due[:cells] <= month).tolist()
 
 
+def with_a_guide(values):
+    table = guided_table(len(values))
+    table[: len(values)] = values
+    numba.njit(lambda table, places: set_guide(table, places))(table, len(values))
+    return table
+
+
+def test_a_guided_search_is_numpys():
+    random = np.random.default_rng(0)
+    values = np.cumsum(random.exponential(size=200) ** 4 * random.integers(2, size=200))
+    table = with_a_guide(values)
+    search = numba.njit(lambda table, places, value: lower_bound(table, places, value))
+    wanted = [0, *values, *random.uniform(0, 1.1 * values[-1], 500), np.inf]
+    assert [search(table, 200, value) for value in wanted] == np.searchsorted(values, wanted).tolist()
+
+
 def test_a_wait_ends_when_the_months_paces_add_up_to_it():
     paces = [1, 0.5, 0, 0, 2, 0.25, 3]
-    clock = np.append(0, np.cumsum(paces))
+    clock = with_a_guide(np.append(0, np.cumsum(paces)))
     rules = np.zeros(1, RULES)
     rules["months"] = len(paces) - 1
     end_of = numba.njit(lambda rules, clock, month, wait: end_of_wait(rules[0], clock, month, wait))

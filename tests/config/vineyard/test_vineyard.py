@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 
+import numpy as np
 import pytest
 
 import pdcontrol
@@ -122,6 +123,18 @@ def test_costs_for_an_area_are_shared_among_its_vines():
         ({"model": "neighbors"}, "not a plant-level model of one block"),
         ({"kind": "automaton"}, "not a grower's file"),
         ({"fit": "nowhere"}, "calibrate --out"),
+        ({"disease": "mildew"}, 'Give one of "flavescence-doree", "leafroll"'),
+        ({"disease": "pierces", "model": "real-field"}, "Keep one"),
+        ({"colour": "rosé"}, 'Give one of "red", "white"'),
+        ({"vectors": 3}, '"none", "few", "many"'),
+        ({"region": "Napa"}, "price is in EUR, and the region's running_cost in USD"),
+        ({"source": "north"}, "side is 'north'"),
+        ({"source": {"distance": "20 m"}}, "names no side"),
+        ({"source": {"side": "first-row", "distance": 20}}, "A bare number"),
+        ({"rejected_price": "400 EUR/t"}, "Add rejected_above"),
+        ({"rejected_above": "20%", "rejected_price": "2 EUR/kg"}, "above price"),
+        ({"grant": "40000 EUR/ha"}, "a new block costs only 9"),
+        ({"initial_missing": 0.1}, "give missing"),
     ],
 )
 def test_what_is_in_doubt_is_refused_by_name(changes, message):
@@ -144,6 +157,8 @@ def test_four_keys_must_be_given(name):
         ({"spray_cost": "400 EUR/vine"}, "110 times what it earns"),
         ({"replant_cost": "0.05 EUR/vine"}, "times what it earns"),
         ({"price": "1400 EUR/ton"}, "different tons"),
+        ({"colour": "white", "symptomatic": "30%"}, "every vine is diseased"),
+        ({"bank_cost": "30 EUR/m"}, "bank_cost is not used"),
     ],
 )
 def test_what_can_hardly_be_meant_is_doubted(changes, doubt):
@@ -216,13 +231,87 @@ def test_the_template_states_its_defaults_truly():
     text = locate("my-vineyard").read_text(encoding="utf-8")
     uncommented = tomllib.loads(re.sub(r"^# (?=\w+ = )", "", text, flags=re.MULTILINE))
     assert len(uncommented) == len(tomllib.loads(text)) + 9
-    assert read_vineyard(uncommented).model == read_vineyard("my-vineyard").model
+    assert read_vineyard(uncommented).block == read_vineyard("my-vineyard").block
 
 
-def test_without_a_fit_the_rates_are_in_wide_doubt():
-    rates = sorted(read_vineyard(METRIC).block.draws.within_row_rate)
-    assert rates[len(rates) // 20] == pytest.approx(4.2 / 3, rel=0.03)
-    assert rates[-len(rates) // 20] == pytest.approx(4.2 * 3, rel=0.03)
+def test_without_a_fit_the_rates_are_in_wide_doubt_and_the_vectors_choose_within_it():
+    def percentiles(**changes):
+        rates = read_vineyard(METRIC | changes).block.draws.within_row_rate
+        return np.percentile(rates, [5, 50, 95]) / pdcontrol.load("leafroll").blocks[0].within_row_rate
+
+    assert percentiles() == pytest.approx([1 / 4.5, 1, 4.5], rel=0.15)
+    assert percentiles(vectors="few")[1] < 0.7 < 1.4 < percentiles(vectors="Many")[1]
+    assert not read_vineyard(METRIC | {"vectors": "none"}).block.spreads_between_vines
+
+
+@pytest.mark.parametrize(
+    ("name", "spellings"),
+    [
+        ("leafroll", ["Leaf roll", "grapevine leafroll disease", "GLRaV-3"]),
+        ("red-blotch", ["Red Blotch", "red_blotch", "grapevine red blotch virus"]),
+        ("pierces", ["Pierce's disease", "Pierce’s Disease", "pierce", "PD"]),
+        ("flavescence-doree", ["Flavescence dorée", "FLAVESCENCE DOREE", "fd"]),
+    ],
+)
+def test_a_disease_is_known_in_its_usual_spellings(name, spellings):
+    assert {read_vineyard(METRIC | {"disease": text}).disease.name for text in spellings} == {name}
+
+
+def test_a_fifth_disease_is_a_model_file_whose_prices_do_not_count(tmp_path):
+    (tmp_path / "esca.toml").write_text('extends = "pierces"\ndeath_months = 60\nedge_side = "none"\nedge_rate = 0')
+    vineyard = read_vineyard(without("horizon") | {"disease": tmp_path / "esca.toml"})
+    assert (vineyard.disease.words, vineyard.block.death_months, vineyard.model.months) == ("esca", 60, 299)
+    sources = {each.key: each.source for each in vineyard.assumptions}
+    assert sources["death_months"] == "an assumption"
+    assert "Feil" in sources["winter_recovery"]
+
+
+def test_a_region_fills_in_what_the_grower_leaves_out():
+    own = {"area": "2 acres", "vine_age": "9 years", "symptomatic": "5%", "replant_cost": "$20/vine"}
+    vineyard = read_vineyard(own | {"region": "Napa Valley"})
+    block = vineyard.block
+    assert (block.price, block.replant_cost, vineyard.currency) == (5192, 20, "USD")
+    assert vineyard.vines * block.block_replant_cost == pytest.approx(2 * 32_303, rel=1e-4)
+    assert vineyard.vines * block.operating_cost == pytest.approx(2 * 7784, rel=1e-4)
+
+
+def test_losses_a_buyers_limit_a_grant_and_gaps_reach_the_model():
+    keys = {"yield_loss": "20%", "rejected_above": "25%", "rejected_price": "0.35 EUR/kg", "missing": "10%"}
+    vineyard = read_vineyard(METRIC | keys | {"block_replant_cost": "30000 EUR/ha", "grant": "12000 EUR/ha"})
+    block = vineyard.block
+    assert (block.yield_loss_exposed, block.yield_loss_moderate, block.yield_loss_high) == (0.08, 0.2, 0.2)
+    assert (block.rejected_above, block.rejected_penalty) == pytest.approx((0.25, 0.75))
+    assert vineyard.vines == pytest.approx(0.9 * 8681, abs=1)
+    assert 8681 * block.block_replant_cost == pytest.approx(2.5 * 18_000, rel=1e-4)
+    as_a_share = read_vineyard(METRIC | keys | {"block_replant_cost": "30000 EUR/ha", "grant": "40%"})
+    assert as_a_share.block.block_replant_cost == pytest.approx(block.block_replant_cost)
+
+
+@pytest.mark.parametrize("area", [2.5, 80])
+def test_a_source_and_its_bank_keep_their_metres_in_a_block_that_is_simulated_in_part(area):
+    keys = {"area": f"{area} ha", "disease": "pierces", "bank_cost": "30 EUR/m", "model": {"edge_rate": 0.01}}
+    vineyard = read_vineyard(METRIC | keys | {"source": {"side": "Row ends", "distance": "45 m"}})
+    block = vineyard.block
+    side = (area * 10_000) ** 0.5
+    assert block.edge_side == ("row-ends",)
+    assert block.edge_rate == pytest.approx(0.01 / np.e, rel=1e-5)
+    assert block.edge_decay / block.vines_per_row == pytest.approx(45 / side, rel=0.02)
+    assert vineyard.scale * block.edge_places * block.bank_cost == pytest.approx(30 * side, rel=0.02)
+
+
+def test_where_vines_infect_no_other_the_symptoms_say_how_strong_the_source_is():
+    light, heavy = (read_vineyard(METRIC | {"disease": "pd", "symptomatic": each}).block for each in ("1%", "4%"))
+    assert heavy.edge_rate == pytest.approx(2 * light.edge_rate, rel=0.02)
+
+
+def test_scouts_see_little_leafroll_on_a_white_variety_but_all_of_pierces_disease():
+    assert read_vineyard(METRIC | {"color": "White"}).block.survey_detection == 0.25
+    assert read_vineyard(METRIC | {"colour": "white", "disease": "pierces"}).block.detection_probability == 0.9
+
+
+def test_a_table_of_model_keys_from_1_1_0_may_still_set_what_has_a_key_of_its_own_now():
+    block = read_vineyard(METRIC | {"model": {"operating_cost": 2, "yield_loss_high": 0.4}}).block
+    assert (block.operating_cost, block.yield_loss_high) == (2, 0.4)
 
 
 def test_a_fit_gives_its_map_rates_and_draws_but_not_its_prices(tmp_path):

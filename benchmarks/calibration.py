@@ -42,7 +42,7 @@ LEAFROLL_LIKE = {
 TRUTHS = ("leafroll-like", "the prior")
 """Where the true values of a simulated block come from."""
 
-BLOCKS = 100
+BLOCKS = 50
 """Simulated for each of the `TRUTHS`."""
 
 JUDGED_KEYS = (*RATES, "yearly_spread", "wait_factor", "survey_detection", "arrival_months")
@@ -120,7 +120,7 @@ def one_block(source: str, number: int) -> dict[str, float]:
 
 
 def coverage(options: argparse.Namespace) -> None:
-    """How often the intervals hold. This takes about 20 minutes of one core."""
+    """How often the intervals hold. This takes about 5 minutes of one core."""
     blocks = 1 if options.quick else BLOCKS
     tasks = [(source, number) for source in TRUTHS for number in range(blocks)]
     outcomes = dict(Workers().run(one_block, tasks, "Blocks", seconds=5 * len(tasks)))
@@ -156,12 +156,12 @@ EDGE_LIKE = {"edge_rate": (0.003, 0.03), "edge_decay": (2.0, 8.0)}
 
 EDGE_CASES = ("no edge", "an edge alone", "an edge, and spread between vines")
 _EDGE_BLOCK = {"rows": 20, "vines_per_row": 30, "latency_young": 48, "latency_old": 48}
-_OTHER_SEEDS = 1000  # the forecast was chosen on the blocks before these
+_OTHER_SEEDS = 1000  # the pooling and the prior of an edge were chosen on the blocks before these
 
 
-def one_edge(case: str, number: int) -> tuple[str, bool]:
-    """Simulate a block and fit three to five surveys. Returns which side is named, and whether a pattern is flagged."""
-    seed = len(EDGE_CASES) * number + EDGE_CASES.index(case)
+def one_edge(case: str, number: int) -> tuple[str, bool, float]:
+    """Fit three to five surveys. Returns the verdict, whether a pattern is flagged, and the cases due to the edge."""
+    seed = _OTHER_SEEDS + len(EDGE_CASES) * number + EDGE_CASES.index(case)
     random = np.random.default_rng([seed, 0])
     model = pdcontrol.load("finger-lakes", _EDGE_BLOCK)
     truth = _true_values(TRUTHS[0], model, random)
@@ -177,7 +177,8 @@ def one_edge(case: str, number: int) -> tuple[str, bool]:
     named = source_of(posterior.positions).side
     checks = pattern_checks(survey.maps[0], survey.maps[-1], last_maps(posterior, 400, seed))
     verdict = "none" if named is None else "the right side" if named == side else "a wrong side"
-    return verdict, any(check.misfit for check in checks)
+    no_edge = simulated_survey(model, truth | {"edge_rate": 0.0}, len(survey.labels), seed)
+    return verdict, any(check.misfit for check in checks), survey.maps[-1].sum() - no_edge.maps[-1].sum()
 
 
 def edges(options: argparse.Namespace) -> None:
@@ -186,10 +187,11 @@ def edges(options: argparse.Namespace) -> None:
     outcomes = dict(Workers().run(one_edge, tasks, "Blocks", seconds=5 * len(tasks)))
     verdicts = ("none", "the right side", "a wrong side")
     rows = []
-    for case in EDGE_CASES:
-        own = [outcome for k, outcome in outcomes.items() if tasks[k][0] == case]
-        counts = [sum(verdict == each for verdict, _ in own) for each in verdicts]
-        rows.append([case, len(own), *counts, sum(is_flagged for _, is_flagged in own)])
+    groups = {case: [outcome for k, outcome in outcomes.items() if tasks[k][0] == case] for case in EDGE_CASES}
+    groups["either, where it adds 20 cases or more"] = [outcome for outcome in outcomes.values() if outcome[2] >= 20]
+    for case, own in groups.items():
+        counts = [sum(verdict == each for verdict, _, _ in own) for each in verdicts]
+        rows.append([case, len(own), *counts, sum(is_flagged for _, is_flagged, _ in own)])
     table("The side that the fit names", ["Truth", "Blocks", *verdicts, "Pattern flagged"], rows)
 
 

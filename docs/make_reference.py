@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from pdcontrol.config.automaton import AutomatonBlock, AutomatonSettings
+from pdcontrol.config.automaton.disease import Disease
 from pdcontrol.config.automaton.strategy import Strategy
 from pdcontrol.config.fields import allowed, notes_on
 from pdcontrol.config.stocks import StockSettings
@@ -13,7 +14,7 @@ from pdcontrol.config.stocks.model import Series
 
 PAGE = Path(__file__).with_name("model-files.md")
 OF_STOCKS = (StockSettings, BlockKeys, State, Control, Series, Flights)
-OF_THE_AUTOMATON = (AutomatonSettings, AutomatonBlock, Strategy)
+OF_THE_AUTOMATON = (AutomatonSettings, AutomatonBlock, Strategy, Disease)
 SCHEMAS = {schema.__name__: schema for schema in (*OF_STOCKS, *OF_THE_AUTOMATON)}
 MARKED_TABLE = re.compile(r"(?P<mark><!-- keys of (?P<schema>\w+) -->\n\n)(?:\|.*\n)*")
 

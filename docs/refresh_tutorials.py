@@ -32,7 +32,7 @@ def printed_by(language, code, folder, names):
         program = f'pdcontrol() {{ {shlex.quote(sys.executable)} -m pdcontrol "$@"; }}'
         environment = os.environ | {"COLUMNS": COLUMNS, "PYTHONUTF8": "1"}
         line = ["sh", "-e", "-c", f"{program}\n{code}"]
-        stream.write(subprocess.check_output(line, cwd=folder, env=environment, encoding="utf-8"))
+        stream.write(subprocess.check_output(line, cwd=folder, env=environment, encoding="utf-8-sig"))
     elif code.startswith("# "):  # a file, under its name
         (folder / code.split()[1]).write_text(code, encoding="utf-8")
     return [line.rstrip() for line in stream.getvalue().splitlines()]

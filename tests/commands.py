@@ -9,12 +9,15 @@ SURVEY = FORMAT_1 / "survey.csv"
 SMALL = "--set=rows=5", "--set=vines_per_row=20", "--set=months=120"
 SAMPLING = "--runs=6", "--seed=3", "--jobs=1"
 RANGES = "--vary=price=900:2000", "--vary=replant_cost=1:9"
+_PAPERS_FIELD = '--set=model={extends="real-field", outside_rate=0.0005}'
 LINES = {
     "solve": ["solve", STOCKS],
     "solve-wider": ["solve", FORMAT_1 / "wider.toml", "--scenario=nash"],
     "feedback": ["feedback", FORMAT_1 / "one-block.toml", "--scenario=planner", "--seed=3", "--jobs=1"],
     "policy": ["policy", STOCKS, "--jobs=1"],
-    "advise": ["advise", FORMAT_1 / "vineyard.toml", "--runs=10", "--seed=3", "--jobs=1"],
+    # The saved run holds the model that was then the default.
+    "advise": ["advise", FORMAT_1 / "vineyard.toml", _PAPERS_FIELD, "--runs=10", "--seed=3", "--jobs=1"],
+    "advise-farm": ["advise", FORMAT_1 / "farm.toml", "--runs=6", "--seed=3", "--jobs=1"],
     "simulate": ["simulate", NEIGHBOURS, "--strategy=none/none", "--strategy=<i>mine/Exit", *SAMPLING],
     "game": ["game", NEIGHBOURS, "--strategy=none", "--strategy=<i>mine", *SAMPLING],
     "game-payoffs": ["game", "--payoffs", FORMAT_1 / "payoffs.csv"],

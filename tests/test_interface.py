@@ -21,6 +21,7 @@ PINNED = tomllib.loads((FORMAT_1.parent / "interface.toml").read_text(encoding="
 AWKWARD_NAMES = {
     "solve": ['<b>&"=1+1', "$x_"],
     "solve-wider": ["<b>A", "=1+1"],
+    "advise-farm": ['=1+1<b>&"', "$x_$"],
     "feedback": ['<b>&"=1+1'],
     "policy": ['<b>&"=1+1', "$x_"],
     "simulate": ['=1+1<b>&"', "$x_$", "<i>mine"],

@@ -80,7 +80,7 @@ def fit_maps(survey: Survey, settings: FitSettings) -> FitOutput:
         notes=_convergence_notes(posterior),
         source=source,
         edge_draws={key: edge_draws[key] for key in EDGE_KEYS},
-        route_shares=route_shares(posterior),
+        route_shares=route_shares(posterior, agreeing),
         patterns=pattern_checks(known.maps[0], known.maps[-1], replayed_maps),
     )
 

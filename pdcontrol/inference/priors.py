@@ -32,7 +32,7 @@ RATES = ("within_row_rate", "across_row_rate", "outside_rate", "distant_rate")
 EDGE_KEYS = ("edge_rate", "edge_decay")
 """The keys that only maps can show. Their priors hold where there is an edge."""
 
-SIDE_PROBABILITY = 0.03
+SIDE_PROBABILITY = 0.1
 """That any one side of a block has a source, before its maps are seen."""
 
 YEARLY_LIMITS = {

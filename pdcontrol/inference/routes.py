@@ -2,7 +2,7 @@
 
 The posterior probability of an edge is the share of the draws in which any side is on. An edge is reported if that is
 above a half, with the set of sides that is drawn most often. Each infection is shared out among the routes in
-proportion to their hazards in its step.
+proportion to their hazards in its step, in the draws that have just those sides.
 """
 
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdcontrol.arrays import Flags, Floats
+from pdcontrol.arrays import Flags, Floats, Integers
 from pdcontrol.config.automaton import SIDES
 from pdcontrol.inference.data_augmentation import Posterior
 from pdcontrol.inference.kernel import state
@@ -75,12 +75,13 @@ def agree_with(source: EdgeSource, positions: Floats) -> Flags:
     return np.asarray(np.all(sides_at(positions) == np.isin(SIDES, source.sides), axis=1))
 
 
-def route_shares(posterior: Posterior) -> dict[str, Floats]:
-    """By route, each snapshot's share of all the infections. Snapshots without any are left out."""
+def route_shares(posterior: Posterior, snapshots: Integers) -> dict[str, Floats]:
+    """By route, the share of all the infections in each of these snapshots that has any."""
     work = state.blank_workspace(posterior.vines, posterior.timeline)
-    infections = np.zeros((len(posterior.positions), state.FROM_EDGE + 1))
-    for position, history, by_route in zip(posterior.positions, posterior.histories, infections, strict=True):
-        latent = state.LatentTimes(*history.astype(np.int32))
+    infections = np.zeros((len(snapshots), state.FROM_EDGE + 1))
+    for snapshot, by_route in zip(snapshots, infections, strict=True):
+        position = posterior.positions[snapshot]
+        latent = state.LatentTimes(*posterior.histories[snapshot].astype(np.int32))
         attribute_infections(posterior.vines, posterior.timeline, work, position, latent, by_route)
     infections = infections[infections.any(axis=1)]
     if len(infections) == 0:

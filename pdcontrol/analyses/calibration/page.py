@@ -34,7 +34,7 @@ _LANDMARK_WORDS = {
     "row-starts": "places from the start of their row",
     "row-middles": "places from the middle of their row",
 }
-_WORTH_A_WORD = 0.15  # the probability of an edge that is not reported as found
+_WORTH_A_WORD = 0.25  # the probability of a side that is not reported as found
 _SHORTEST_MONTHLY_WAIT = 3  # months. The automaton rounds waits up to whole months, which distorts shorter ones
 _VEHTARI_2021 = (
     "Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). Rank-normalization, folding, and localization: an "
@@ -87,15 +87,15 @@ def _origins(result: CalibrateResult) -> list[str]:
     source = result.source
     if source.probability is None or not result.infections_from:
         return []
-    likeliest = SIDE_WORDS[max(source.by_side, key=lambda side: source.by_side[side])]
+    likeliest, best_chance = max(source.by_side.items(), key=lambda item: item[1])
     if source.sides:
         sides = " and ".join(SIDE_WORDS[side] for side in source.sides)
         sureness = "over 99%" if source.probability > 0.99 else f"{source.probability:.0%}"
         verdict = f"Infection comes in from {sides} (probability {sureness}). Look there for a source."
-    elif source.probability > _WORTH_A_WORD:
+    elif best_chance > _WORTH_A_WORD:
         verdict = (
-            f"Infection may come in from {likeliest} (probability {source.probability:.0%}), but the fitted model "
-            "leaves that out."
+            f"Infection may come in from {SIDE_WORDS[likeliest]} (probability {best_chance:.0%}), but the fitted "
+            "model leaves that out."
         )
     else:
         verdict = "No side of the block stands out as a source."

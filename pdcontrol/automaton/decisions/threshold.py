@@ -28,6 +28,7 @@ from pdcontrol.automaton.estimates import Estimate
 from pdcontrol.automaton.experiments import search_runs
 from pdcontrol.config.automaton import AutomatonModel
 from pdcontrol.config.vineyard import Vineyard
+from pdcontrol.config.vineyard.spread import first_outbreak
 from pdcontrol.parallel.workers import Workers
 
 _SHARES = (0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
@@ -69,17 +70,17 @@ def replant_threshold(
     evaluator = Evaluator(seed, workers)
     trial_runs = search_runs(min(runs, _MAX_RUNS))
     finalists = known or best_of_each_kind(model, evaluator, len(trial_runs))
-    options = [within_the_law(option, _with_symptoms(model, _SHARES[0])) for option in [NOTHING, *finalists]]
+    options = [within_the_law(option, _with_symptoms(vineyard, _SHARES[0])) for option in [NOTHING, *finalists]]
     for share in _SHARES_SEARCHED:
         if share < (limit or 1):
-            options += _best_roguing(_with_symptoms(model, share), options, evaluator, trial_runs[:SCREENING_RUNS])
+            options += _best_roguing(_with_symptoms(vineyard, share), options, evaluator, trial_runs[:SCREENING_RUNS])
     afresh = [option for option in options if option.starts_afresh]
     others = [option for option in options if not option.starts_afresh]
-    of_new_vines = evaluator.values(_with_symptoms(model, 0.0), afresh, trial_runs)
+    of_new_vines = evaluator.values(_with_symptoms(vineyard, 0.0), afresh, trial_runs)
 
     def point_at(share: float) -> Point:
-        values = of_new_vines | evaluator.values(_with_symptoms(model, share), others, trial_runs)
-        return Point(share, _lead_of_replanting(values, indifference_margin(_with_symptoms(model, share))))
+        values = of_new_vines | evaluator.values(_with_symptoms(vineyard, share), others, trial_runs)
+        return Point(share, _lead_of_replanting(values, indifference_margin(_with_symptoms(vineyard, share))))
 
     found = first_crossing(point_at, [share for share in _SHARES if limit is None or share <= limit])
     return by_law if found.percent is None else found
@@ -117,17 +118,19 @@ def first_crossing(point_at: Callable[[float], Point], shares: Sequence[float] =
     return Threshold(100 * share, 100 * below.lead.standard_error / slope)
 
 
-def _with_symptoms(model: AutomatonModel, share: float) -> AutomatonModel:
+def _with_symptoms(vineyard: Vineyard, share: float) -> AutomatonModel:
     """The same block and rates, started from this share with symptoms in place of its own start."""
-    block = model.blocks[0]
+    block = vineyard.block
+    as_modelled = block if vineyard.file.fit else vineyard.file.model.blocks[0]
     start = {
+        "initial_infected": first_outbreak(as_modelled, share),
         "initial_symptomatic": share,
         "field_map": None,
         "survey_method": "symptoms",
         "arrival_months": None,
         "draws": block.draws and block.draws.model_copy(update={"starts": None}),
     }
-    return model.model_copy(update={"blocks": (block.model_copy(update=start),)})
+    return vineyard.model.model_copy(update={"blocks": (block.model_copy(update=start),)})
 
 
 def _lead_of_replanting(values: Mapping[Option, Floats], margin: float) -> Estimate:

@@ -71,6 +71,8 @@ def with_the_disease(model: AutomatonModel, figures: Figures, grid: Grid, sympto
     else:
         model = changed(model, _edge(model, figures, grid, symptomatic))
         _note_the_course(model.blocks[0], figures)
+        if file.survey is None:
+            model = changed(model, {"initial_infected": first_outbreak(model.blocks[0], symptomatic)})
 
     block = model.blocks[0]
     keys = _bank(block, figures, grid)
@@ -80,6 +82,11 @@ def with_the_disease(model: AutomatonModel, figures: Figures, grid: Grid, sympto
         if vectors == "none":
             keys = dict.fromkeys(SPREAD_KEYS, 0) | keys
     return changed(model, keys)
+
+
+def first_outbreak(block: AutomatonBlock, symptomatic: float) -> float:
+    """The share infected on arrival. An outbreak that has only just begun to show would hide too many infections."""
+    return min(block.initial_infected, tidy(symptomatic / 2))
 
 
 def _scouts(model: AutomatonModel, figures: Figures) -> dict[str, Any]:

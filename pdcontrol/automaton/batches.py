@@ -19,7 +19,6 @@ from pdcontrol.automaton.distributions import (
     yearly_levels,
     yearly_scores,
 )
-from pdcontrol.automaton.kernel.compiling import watching_for_compiling
 from pdcontrol.automaton.kernel.events import empty_queue, guided_table, searchable
 from pdcontrol.automaton.kernel.months import PLOTS, run_batch
 from pdcontrol.automaton.kernel.progression import SCRATCH_LENGTH
@@ -54,6 +53,7 @@ from pdcontrol.automaton.kernel.state import (
 )
 from pdcontrol.automaton.plays import Play, check_playable
 from pdcontrol.automaton.valuation import discount_factors
+from pdcontrol.compiling import watching_for_compiling
 from pdcontrol.config.automaton import AutomatonBlock, AutomatonModel
 from pdcontrol.config.automaton.model import DRAWN_KEYS
 from pdcontrol.config.automaton.strategy import Strategy

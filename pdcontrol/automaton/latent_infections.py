@@ -45,9 +45,9 @@ from pdcontrol.automaton.distributions import (
     onset_probabilities,
     undetectable_wait,
 )
-from pdcontrol.automaton.kernel.compiling import compiled, inlined
 from pdcontrol.automaton.kernel.random_numbers import categorical
 from pdcontrol.automaton.kernel.state import NEVER
+from pdcontrol.compiling import compiled, inlined
 from pdcontrol.config.automaton import AutomatonBlock
 from pdcontrol.errors import InputError
 from pdcontrol.surveys.survey import DISEASED, HEALTHY, MISSING

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.special import logit
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.kernel.compiling import watching_for_compiling
+from pdcontrol.compiling import watching_for_compiling
 from pdcontrol.config.automaton import AutomatonBlock
 from pdcontrol.errors import ComputationError
 from pdcontrol.inference.discretisation import has_replants, timeline_for, vines_of

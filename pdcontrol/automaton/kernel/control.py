@@ -7,13 +7,13 @@ in which they are found cannot matter.
 from typing import Any
 
 from pdcontrol.arrays import Integers
-from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.events import END, FIRST, drain, find_at_most, push, schedule_event
 from pdcontrol.automaton.kernel.ledger import book
 from pdcontrol.automaton.kernel.progression import draw_variates, end_infection
 from pdcontrol.automaton.kernel.random_numbers import FOLLOW_UP, ROGUING, STOCK, TEST, uniform
 from pdcontrol.automaton.kernel.state import FALLOW, FRAME, GAP, HEALTHY, INFECTIVE, NEVER, REMOVED, Plot
 from pdcontrol.automaton.kernel.transmission import meets_outside
+from pdcontrol.compiling import called, inlined
 
 
 @inlined

@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.kernel.compiling import LANES, called, count_trailing_zeros, inlined, lanes_at_most
 from pdcontrol.automaton.kernel.state import EXPOSED, HEALTHY, INFECTIVE, NEVER, Plot
+from pdcontrol.compiling import LANES, called, count_trailing_zeros, inlined, lanes_at_most
 
 END, FIRST = range(2)  # places in a queue
 _CACHE_LINE = 64  # bytes

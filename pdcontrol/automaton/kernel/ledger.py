@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pdcontrol.arrays import Records
-from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.state import ED, EU, GONE, HEALTHY, IH, IM, INFECTIVE, YEAR, H, Plot
+from pdcontrol.compiling import called, inlined
 
 
 @inlined

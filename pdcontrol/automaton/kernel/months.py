@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from pdcontrol.arrays import Integers
-from pdcontrol.automaton.kernel.compiling import AddressTable, called, compiled, inlined
 from pdcontrol.automaton.kernel.control import control, pull
 from pdcontrol.automaton.kernel.events import (
     END,
@@ -32,6 +31,7 @@ from pdcontrol.automaton.kernel.transmission import (
     transmit_by_jumps,
     transmit_locally,
 )
+from pdcontrol.compiling import AddressTable, called, compiled, inlined
 
 PLOTS = AddressTable(Plot, single_records=("rules", "now"))
 """How plots are handed to the kernel."""

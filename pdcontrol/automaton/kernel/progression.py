@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.events import FIRST, after, drain, elapsed, end_of_wait, push, schedule_event
 from pdcontrol.automaton.kernel.ledger import book, unbook
 from pdcontrol.automaton.kernel.random_numbers import (
@@ -37,6 +36,7 @@ from pdcontrol.automaton.kernel.random_numbers import (
 )
 from pdcontrol.automaton.kernel.state import EXPOSED, HEALTHY, INFECTIVE, NEVER, YEAR, Plot
 from pdcontrol.automaton.kernel.transmission import change_source, set_threshold, start_jumping
+from pdcontrol.compiling import called, inlined
 
 _MIN_LATENCY = 1e-5  # months; it stands for 0, and like it brings symptoms in the next month
 

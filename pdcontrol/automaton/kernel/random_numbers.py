@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import inlined
+from pdcontrol.compiling import inlined
 
 # The kinds of decision.
 SEEDING, RESISTANCE, DISTANT, UNDETECTABLE, LATENCY, MODERATE = range(6)

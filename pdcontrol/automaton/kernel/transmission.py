@@ -23,7 +23,6 @@ Sellke (1983), On the asymptotic distribution of the size of a stochastic epidem
 import math
 from typing import Any
 
-from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.events import (
     END,
     FIRST,
@@ -37,6 +36,7 @@ from pdcontrol.automaton.kernel.events import (
 )
 from pdcontrol.automaton.kernel.random_numbers import JUMP, substream, uniform_at
 from pdcontrol.automaton.kernel.state import HEALTHY, INFECTIVE, NEVER, Plot
+from pdcontrol.compiling import called, inlined
 
 _MIN_RESISTANCE = 1e-300  # so that rounding cannot infect a vine that meets no hazard
 

@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.kernel.compiling import called, compiled
+from pdcontrol.compiling import called, compiled
 
 JOINT = -1
 """In place of the number of a direction: the joint proposal."""

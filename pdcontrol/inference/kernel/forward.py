@@ -6,7 +6,7 @@ It uses the hazards and the waits of `likelihood`, so forecasts come from the ve
 import random
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import compiled, inlined
+from pdcontrol.compiling import compiled, inlined
 from pdcontrol.inference.kernel.likelihood import (
     carry_sources,
     hazard_at,

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.kernel.compiling import called, compiled
+from pdcontrol.compiling import called, compiled
 from pdcontrol.inference.kernel.adaptive_metropolis import JOINT, Proposals, accept_and_adapt, propose
 from pdcontrol.inference.kernel.latent_times import update_latent_times
 from pdcontrol.inference.kernel.likelihood import (

@@ -23,8 +23,8 @@ import random
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import called, inlined
 from pdcontrol.automaton.kernel.random_numbers import categorical
+from pdcontrol.compiling import called, inlined
 from pdcontrol.inference.kernel.likelihood import MIN_PROBABILITY, infection_odds, outcome
 from pdcontrol.inference.kernel.state import (
     ACROSS_ROWS,

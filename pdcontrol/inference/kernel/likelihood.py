@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from pdcontrol.arrays import Floats
-from pdcontrol.automaton.kernel.compiling import called, inlined
+from pdcontrol.compiling import called, inlined
 from pdcontrol.inference.kernel.state import (
     ACROSS,
     ACROSS_ROWS,

@@ -9,9 +9,9 @@ References
 Giles and Pierce (2000), Flow, Turbulence and Combustion 65, 393-415.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,17 +20,121 @@ from scipy.sparse.linalg import splu
 
 from pdcontrol.arrays import Floats, Integers
 from pdcontrol.collocation import Mesh
+from pdcontrol.compiling import announced, called, compiled_with_arrays
+from pdcontrol.small_matrices import add_row, factorise, largest_size, solve_factorised
 from pdcontrol.stocks.valley.blocks import Blocks
-from pdcontrol.stocks.valley.games import Flows, Game
+from pdcontrol.stocks.valley.games import FlowMatrix, Flows, Game
 from pdcontrol.stocks.valley.iterates import Iterate
 from pdcontrol.stocks.valley.kinds import INSECTS
 from pdcontrol.stocks.valley.plans import at_nodes, present_weights
-from pdcontrol.stocks.valley.riccati import collocation_matrices
+from pdcontrol.stocks.valley.riccati import announce_compiling, collocation_matrices
 
 _MAX_TURNOVER = 8.0  # times that a block's insects are replaced by arrivals in an element, for Jacobi to be quick
 _MAX_JACOBI_ITERATIONS = 60
 _MAX_KEPT_UNKNOWNS = 1000  # factors of more are not kept for a second use
 _DENSE_FROM = 0.1  # the share of all pairs of blocks that are linked, from which sparse factors would fill up
+
+
+@compiled_with_arrays
+def _block_jacobi(own: Floats, to_insects: Floats, flow: FlowMatrix, accuracy: float, solution: Floats) -> bool:
+    """Solve each block alone, pass what it sends out to the others, and repeat. False if that does not die out.
+
+    `solution` holds the right sides at first, shaped (block, node and state, column).
+    """
+    blocks, size, columns = solution.shape
+    nodes = to_insects.shape[1]
+    states = size // nodes
+
+    # Only insects pass between blocks, so the iterations need only those columns of each inverse.
+    from_insects = np.zeros((blocks, size, nodes))
+    sent = np.zeros((blocks, nodes, columns))
+    factors = np.empty((size, size))
+    pivots = np.empty(size, dtype=np.int64)
+    _solve_alone(own, to_insects, factors, pivots, solution, from_insects, sent)
+
+    arriving = np.empty_like(sent)
+    received = np.zeros_like(sent)
+    negligible = 0.0
+    for iteration in range(_MAX_JACOBI_ITERATIONS + 1):
+        if len(flow.dense):
+            np.dot(flow.dense, sent.reshape(blocks, -1), arriving.reshape(blocks, -1))
+        else:
+            _multiply_sparsely(flow, sent.reshape(blocks, -1), arriving.reshape(blocks, -1))
+        largest = _pass_on(from_insects, to_insects, states, arriving, received, sent)
+        if iteration == 0:
+            negligible = accuracy * largest
+        elif largest <= negligible < math.inf:
+            _add_received(from_insects, received, solution)
+            return True
+    return False
+
+
+_compiled_jacobi = announced(_block_jacobi, announce_compiling)
+
+
+@called
+def _solve_alone(
+    own: Floats,
+    to_insects: Floats,
+    factors: Floats,
+    pivots: Integers,
+    solution: Floats,
+    from_insects: Floats,
+    sent: Floats,
+) -> None:
+    """Each block's own solution, what that sends out, and its response to an insect that arrives at each node."""
+    blocks, size, nodes = from_insects.shape
+    states = size // nodes
+    for block in range(blocks):
+        for row in range(size):
+            for column in range(size):
+                factors[row, column] = own[block, row, column]
+        factorise(factors, pivots)
+        for node in range(nodes):
+            from_insects[block, node * states + INSECTS, node] = 1 / to_insects[block, node]
+        solve_factorised(factors, pivots, from_insects[block])
+        solve_factorised(factors, pivots, solution[block])
+        for node in range(nodes):
+            add_row(sent[block, node], to_insects[block, node], solution[block, node * states + INSECTS])
+
+
+@called
+def _multiply_sparsely(flow: FlowMatrix, values: Floats, result: Floats) -> None:
+    """result = flow × values."""
+    result[:] = 0
+    for row in range(len(result)):
+        for entry in range(flow.starts[row], flow.starts[row + 1]):
+            add_row(result[row], flow.rates[entry], values[flow.columns[entry]])
+
+
+@called
+def _pass_on(
+    from_insects: Floats, to_insects: Floats, states: int, arriving: Floats, received: Floats, sent: Floats
+) -> float:
+    """Take in what is `arriving`, and work out what each block sends on. Returns the largest arrival, in logarithms."""
+    blocks, nodes, _ = arriving.shape
+    largest = 0.0
+    sent[:] = 0
+    for block in range(blocks):
+        for node in range(nodes):
+            own = arriving[block, node]
+            add_row(received[block, node], 1.0, own)
+            for other in range(nodes):
+                share = to_insects[block, other] * from_insects[block, other * states + INSECTS, node]
+                add_row(sent[block, other], share, own)
+            size = largest_size(own) / abs(to_insects[block, node])
+            largest = max(largest, size) if size < math.inf else math.inf
+    return largest
+
+
+@called
+def _add_received(from_insects: Floats, received: Floats, solution: Floats) -> None:
+    """Add each block's response to all that it has received."""
+    blocks, size, nodes = from_insects.shape
+    for block in range(blocks):
+        for row in range(size):
+            for node in range(nodes):
+                add_row(solution[block, row], from_insects[block, row, node], received[block, node])
 
 
 class Element:
@@ -55,32 +159,15 @@ class Element:
             self._kept_factors = factors
         return np.asarray(factors(flat, transposed)).reshape(right_sides.shape)
 
-    @cached_property
-    def _own_inverses(self) -> Floats:
-        return np.asarray(np.linalg.inv(self._own), dtype=float)
-
     def _by_block_jacobi(self, right_sides: Floats, accuracy: float, transposed: bool) -> Floats | None:
-        """Solve each block alone, pass what it sends out to the others, and repeat. None if that does not die out."""
+        """The solution, or None if the iteration does not converge."""
         blocks, nodes, states, columns = right_sides.shape
-        inverses = self._own_inverses.mT if transposed else self._own_inverses
-        flow = self._flows.exports if transposed else self._flows.arrivals
-        to_insects = 1 / self._derivatives if transposed else self._derivatives
-
-        # Only insects pass between blocks, so the iterations need only that part of each inverse.
-        insects = slice(INSECTS, None, states)
-        from_insects = inverses[:, :, insects] / to_insects[:, None, :]
-        passing_on = to_insects[:, :, None] * from_insects[:, insects]
-
-        alone = inverses @ right_sides.reshape(blocks, nodes * states, columns)
-        latest = flow(to_insects[:, :, None] * alone[:, insects])
-        received = latest.copy()
-        negligible = accuracy * to_insects[:, :, None] * np.abs(latest / to_insects[:, :, None]).max()
-        for _ in range(_MAX_JACOBI_ITERATIONS):
-            latest = flow(passing_on @ latest)
-            received += latest
-            if np.all(np.abs(latest) <= negligible):
-                return np.asarray(alone + from_insects @ received).reshape(right_sides.shape)
-        return None
+        own = np.ascontiguousarray(self._own.mT if transposed else self._own)
+        to_insects = 1 / self._derivatives if transposed else self._derivatives.copy()
+        flow = self._flows.outwards if transposed else self._flows.inwards
+        solution = right_sides.reshape(blocks, nodes * states, columns).copy()
+        has_converged = _compiled_jacobi(own, to_insects, flow, accuracy, solution)
+        return solution.reshape(right_sides.shape) if has_converged else None
 
     def _factorised(self) -> Callable[[Floats, bool], Any]:
         """A function that solves the equations by LU factors, or with `True` their transpose."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +24,22 @@ _FEW_PARTIES = 250  # up to this many, each has its prices worked out alone
 _OUT_OF_REACH = 2e-6  # the share of an insect's harm that may fall on a party which is counted with its own
 
 
+class FlowMatrix(NamedTuple):
+    """A matrix as compiled code takes it: whole if it has few zeros, and otherwise by compressed rows."""
+
+    dense: Floats  # of no rows if it is sparse
+    starts: Integers
+    columns: Integers
+    rates: Floats
+
+    @classmethod
+    def of(cls, matrix: Any) -> "FlowMatrix":
+        """From a dense or a sparse one."""
+        by_rows = sparse.csr_array(matrix)
+        dense = np.zeros((0, 0)) if sparse.issparse(matrix) else np.ascontiguousarray(matrix)
+        return cls(dense, by_rows.indptr.astype(np.int64), by_rows.indices.astype(np.int64), by_rows.data)
+
+
 class Flows:
     """δ_ij K_j / K_i, the flows into block i from each other block j.
 
@@ -33,6 +49,8 @@ class Flows:
         The yearly rate at which each block's insects fly away, −δ_jj.
     targets, sources, rates
         For each link between two blocks: i, j and the flow.
+    inwards, outwards
+        The matrix of the flows, and its transpose.
     """
 
     def __init__(self, model: StockModel) -> None:
@@ -52,6 +70,8 @@ class Flows:
         is_dense = matrix.nnz > _DENSE_FROM * len(capacities) ** 2
         self._inwards: Any = matrix.toarray() if is_dense else matrix
         self._outwards: Any = self._inwards.T
+        self.inwards = FlowMatrix.of(self._inwards)
+        self.outwards = FlowMatrix.of(self._outwards)
 
     def arrivals(self, insects: Floats) -> Floats:
         """What each block receives from the others."""

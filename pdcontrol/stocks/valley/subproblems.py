@@ -15,7 +15,7 @@ from pdcontrol.collocation import Mesh
 from pdcontrol.stocks.valley.blocks import Blocks, by_row
 from pdcontrol.stocks.valley.kinds import INSECTS
 from pdcontrol.stocks.valley.plans import Coupling, Plans, at_nodes, present_weights, worth_of
-from pdcontrol.stocks.valley.riccati import Inequalities, newton_step
+from pdcontrol.stocks.valley.riccati import inequalities, newton_step
 
 _MAX_FULL_STEPS = 8
 _MAX_INTERIOR_STEPS = 150
@@ -142,7 +142,7 @@ def _well_inside(blocks: Blocks, mesh: Mesh, plans: Plans, coupling: Coupling) -
     margin = _FIRST_SLACK * np.minimum(blocks.upper - blocks.lower, 1.0)
     plans = _within_bounds(blocks, plans, coupling.free, margin)
     terms = at_nodes(blocks, mesh, "newton", plans, coupling)
-    slacks = -Inequalities.of(blocks, plans, coupling.free, terms["limits"], terms["limit_jacobian"]).values
+    slacks = -inequalities(blocks, plans, coupling.free, terms["limits"])
     limit_count = len(blocks.names.limits)
     slacks[..., :limit_count] = np.maximum(slacks[..., :limit_count], _FIRST_SLACK)
     return replace(plans, slacks=slacks, multipliers=_FIRST_BARRIER / slacks)

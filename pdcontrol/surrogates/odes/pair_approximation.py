@@ -21,7 +21,7 @@ Keeling (1999), Proceedings of the Royal Society B 266(1421), 859-867.
 from typing import Any, NamedTuple
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.kernel.compiling import compiled, jitable
+from pdcontrol.compiling import compiled, jitable
 
 # The compartments, or kinds of vine, that every block has. The stages between hidden and due follow them.
 UNTOUCHED = 0  # a healthy original vine

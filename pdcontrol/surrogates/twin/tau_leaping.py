@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdcontrol.arrays import Floats, Integers
-from pdcontrol.automaton.kernel.compiling import called, compiled
+from pdcontrol.compiling import called, compiled
 
 EMPTY, NONBEARING, BEARING = range(3)  # what a vine space holds
 INSECTS = 0  # the record's columns are INSECTS, NONBEARING, BEARING and PLANTED

@@ -6,7 +6,6 @@ import numba
 import numpy as np
 import pytest
 
-from pdcontrol.automaton.kernel.compiling import AddressTable
 from pdcontrol.automaton.kernel.events import (
     FIRST,
     empty_queue,
@@ -18,6 +17,7 @@ from pdcontrol.automaton.kernel.events import (
     set_guide,
 )
 from pdcontrol.automaton.kernel.state import NEVER, RULES
+from pdcontrol.compiling import AddressTable
 
 
 class Calendar(NamedTuple):

@@ -2,7 +2,7 @@
 
 It offers three things: decorators that compile a kernel and its parts, tables of addresses that hand many arrays to
 compiled code at once, and two processor instructions. It assumes the following of numba, and
-`tests/automaton/kernel/test_compiling.py` tests each. Run that before raising the cap on numba's version.
+`tests/test_compiling.py` tests each. Run that before raising the cap on numba's version.
 
 - `_nrt=False` turns reference counting off, and `no_cpython_wrapper` and `no_cfunc_wrapper` leave out the wrappers.
 - `forceinline` marks a function for LLVM to copy into its callers.
@@ -17,6 +17,7 @@ import gc
 import hashlib
 import inspect
 import operator
+import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -31,6 +32,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
     intrinsic,
+    is_jitted,
     lower_builtin,
     lower_getattr_generic,
     models,
@@ -57,18 +59,50 @@ LANES = 64
 
 def compiled(function: _Function) -> _Function:
     """An entry point, cached on disk wherever numba can write."""
+    return _entry_point(function, _OPTIONS)
+
+
+def compiled_with_arrays(function: _Function) -> _Function:
+    """An entry point that makes arrays of its own. Its parts still may not."""
+    return _entry_point(function, {**_OPTIONS, "_nrt": True})
+
+
+def _entry_point(function: _Function, options: dict[str, Any]) -> _Function:
     # numba watches only the entry point's own file, so the cache's name carries a digest of its parts' files.
-    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
-    return cast(_Function, cached_on_disk(function, nogil=True, **_OPTIONS))
+    function.__qualname__ += "_" + _digest(function.__module__)
+    return cast(_Function, cached_on_disk(function, nogil=True, **options))
 
 
 @cache
-def _digest(folder: Path) -> str:
-    """A short hash of the source files in a folder, and of the two modules whose parts any kernel may use."""
-    shared = [Path(__file__), Path(__file__).with_name("random_numbers.py")]
-    paths = [*shared, *sorted(folder.glob("*.py"))]
-    sources = b"".join(path.read_bytes() for path in paths)
-    return hashlib.sha256(sources).hexdigest()[:12]
+def _digest(module: str) -> str:
+    """A short hash of a module's source, of each module from which it takes a part, and of any `kernel` folder's."""
+    paths = {Path(__file__)}
+    waiting = [module]
+    while waiting:
+        found = sys.modules[waiting.pop()]
+        path = Path(inspect.getfile(found))
+        if path not in paths:
+            paths.add(path)
+            waiting += [part.py_func.__module__ for part in vars(found).values() if is_jitted(part)]
+    for folder in {path.parent for path in paths if path.parent.name == "kernel"}:
+        paths.update(folder.glob("*.py"))  # their constants are compiled in too
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:12]
+
+
+def announced(kernel: _Function, notify: Callable[[], None]) -> _Function:
+    """The kernel, which calls `notify` if its first use has to compile it."""
+    is_ready = False
+
+    def call(*arguments: Any) -> Any:
+        nonlocal is_ready
+        if is_ready:
+            return kernel(*arguments)
+        with watching_for_compiling(notify):
+            answer = kernel(*arguments)
+        is_ready = True
+        return answer
+
+    return cast(_Function, call)
 
 
 def inlined(function: _Function) -> _Function:

@@ -14,7 +14,7 @@ import pytest
 
 import pdcontrol
 from pdcontrol.automaton.batches import load_kernel
-from pdcontrol.automaton.kernel.compiling import (
+from pdcontrol.compiling import (
     LANES,
     AddressTable,
     _digest,
@@ -27,11 +27,19 @@ from pdcontrol.automaton.kernel.compiling import (
 )
 
 KERNEL = """
-from pdcontrol.automaton.kernel.compiling import compiled
+from pdcontrol.compiling import compiled
+from small_part import added
 
 @compiled
 def doubled(x):
-    return 2 * x
+    return added(x, x)
+"""
+PART = """
+from pdcontrol.compiling import inlined
+
+@inlined
+def added(x, y):
+    return x + y
 """
 SMALL = pdcontrol.load("finger-lakes", {"rows": 10, "vines_per_row": 30})
 HEADER = np.dtype([("length", "i8"), ("total", "f8")])
@@ -63,12 +71,15 @@ def import_kernel(tmp_path, monkeypatch):
     """Imports a small kernel afresh, as a new process would, with its cache in a folder of the test's own."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "small_kernel.py").write_text(KERNEL)
+    (tmp_path / "small_part.py").write_text(PART)
 
     def load():
-        spec = importlib.util.spec_from_file_location("small_kernel", tmp_path / "small_kernel.py")
-        module = importlib.util.module_from_spec(spec)
-        monkeypatch.setitem(sys.modules, "small_kernel", module)
-        spec.loader.exec_module(module)
+        _digest.cache_clear()
+        for name in ("small_part", "small_kernel"):
+            spec = importlib.util.spec_from_file_location(name, tmp_path / f"{name}.py")
+            module = importlib.util.module_from_spec(spec)
+            monkeypatch.setitem(sys.modules, name, module)
+            spec.loader.exec_module(module)
         return module.doubled
 
     return load
@@ -111,11 +122,10 @@ def test_a_part_is_compiled_once_for_constants_and_narrow_integers():
     assert part.signatures == [(numba.int64,)]
 
 
-def test_a_kernel_is_cached_until_a_file_beside_it_changes(import_kernel, tmp_path):
+def test_a_kernel_is_cached_until_the_file_of_one_of_its_parts_changes(import_kernel, tmp_path):
     assert has_to_compile(import_kernel())
     assert not has_to_compile(import_kernel())
-    (tmp_path / "part.py").write_text("CHANGED = True")
-    _digest.cache_clear()
+    (tmp_path / "small_part.py").write_text(PART + "CHANGED = True")
     assert has_to_compile(import_kernel())
 
 

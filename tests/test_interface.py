@@ -97,7 +97,13 @@ def test_a_saved_run_of_format_1_repeats_its_run(saved, cli):
     assert leaves(cli(LINES[name][0], kept, "--json").json) == expected
     then, now = (json.loads(path.read_text(encoding="utf-8")) for path in (kept, folder / "run.json"))
     assert then.keys() <= now.keys()
-    assert leaves([then["model"], then["options"]]).items() <= leaves([now["model"], now["options"]]).items()
+    assert leaves(then["options"]).items() <= leaves(now["options"]).items()
+    if name == "advise":  # its model is the result of a fit, and the options hold the model that was given
+        assert (
+            list(pdcontrol.load(kept).blocks[0].draws.wait_factor) == then["model"]["blocks"][0]["draws"]["wait_factor"]
+        )
+    else:
+        assert leaves(then["model"]).items() <= leaves(now["model"]).items()
 
 
 def test_model_files_of_format_1_open_whole():

@@ -67,6 +67,6 @@ def test_a_fit_that_may_not_have_an_edge_is_told_that_it_cannot_make_the_map(mon
     assert {check.feature for check in result.patterns if check.misfit} <= {"places", "row-starts", "row-middles"}
 
 
-def test_a_source_along_the_middle_rows_is_flagged():
-    result = fit(0.015 * np.exp(-abs(ROWS - 7)), np.array([2, 6]), model="pierces")
+def test_a_source_along_the_middle_rows_is_flagged_where_insects_do_not_jump():
+    result = fit(0.015 * np.exp(-abs(ROWS - 7)), np.array([2, 6]))
     assert {check.feature for check in result.patterns if check.misfit} & {"rows", "middle-row"}

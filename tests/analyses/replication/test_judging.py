@@ -30,8 +30,9 @@ def test_the_rule_and_a_cause_for_each_row_that_fails_it(published, computed, ag
 
 def test_a_name_picks_a_paper_or_the_field_and_every_study_is_cited():
     field = [study.name for study in chosen_studies("field")]
-    assert field == ["field/hesler-2022", "field/thresholds", "field/bell-2021"]
-    assert [study.name for study in all_studies()][-3:] == field
+    assert field[:3] == ["field/hesler-2022", "field/thresholds", "field/bell-2021"]
+    assert field[3:] == ["field/leafroll", "field/red-blotch", "field/pierces", "field/flavescence-doree"]
+    assert [study.name for study in all_studies()][-len(field) :] == field
     assert all("(20" in citation for study in all_studies() for citation in study.citations)
     with pytest.raises(InputError, match="no study 'feild'"):
         chosen_studies("feild")

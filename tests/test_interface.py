@@ -99,9 +99,8 @@ def test_a_saved_run_of_format_1_repeats_its_run(saved, cli):
     assert then.keys() <= now.keys()
     assert leaves(then["options"]).items() <= leaves(now["options"]).items()
     if name == "advise":  # its model is the result of a fit, and the options hold the model that was given
-        assert (
-            list(pdcontrol.load(kept).blocks[0].draws.wait_factor) == then["model"]["blocks"][0]["draws"]["wait_factor"]
-        )
+        fitted_draws = then["model"]["blocks"][0]["draws"]
+        assert list(pdcontrol.load(kept).blocks[0].draws.wait_factor) == fitted_draws["wait_factor"]
     else:
         assert leaves(then["model"]).items() <= leaves(now["model"]).items()
 

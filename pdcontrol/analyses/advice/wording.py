@@ -102,7 +102,8 @@ def steps_of(strategy: Strategy, vineyard: Vineyard) -> list[str]:
     if not steps:
         return ["Do nothing this season."]
     if strategy.start_month:
-        steps.insert(0, "Do nothing this season.")
+        names_its_season = season in steps[0].lower()
+        steps.insert(0, "Do nothing this season." if names_its_season else "Do nothing until next season.")
     if strategy.stop_month is not None:
         steps.append(f"Stop after {span(strategy.stop_month)}, when it can no longer pay within the years counted.")
     return steps

@@ -168,8 +168,9 @@ def _bargains(result: SolveResult) -> Table:
 
 
 def _shapley(result: SolveResult) -> Table:
-    """Each owner's fair share of the gain."""
-    rows = [{"owner": owner, "value": value} for owner, value in (result.shapley or {}).items()]
+    """Each owner's fair share of the planner's gain, if the planner was asked for."""
+    shares = result.shapley if PLANNER in result.scenarios else None
+    rows = [{"owner": owner, "value": value} for owner, value in (shares or {}).items()]
     columns = {"owner": ("Owner", TEXT), "value": ("Shapley value, $", DOLLARS)}
     return Table.of("Fair shares of the gain over no treatment", rows, columns)
 

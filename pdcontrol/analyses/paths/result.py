@@ -153,7 +153,7 @@ class SolveResult(Result):
         How the owners could split the planner's surplus, by the scenario that they would otherwise fall back on.
     shapley : mapping of str to float, or None
         Each owner's share of the gain over no control, in dollars. It is given for three owners or more, with up to
-        six blocks.
+        six blocks. If the planner was not asked for, it is worked out when first read.
     uncertainty : Uncertainty or None
         In a model with several worlds, the planner's totals with more and less knowledge, in dollars.
     infeasible : mapping of str to str

@@ -97,6 +97,9 @@ def solve(
     found = {name: Scenario.of(name, outcomes[name], planner, cells) for name in names if name in outcomes}
     losses = {name: scenario.loss_percent for name, scenario in found.items()}
     fallbacks = [name for name in found if name != PLANNER and len(stocks.owners) > 1]
+    shapley = None
+    if NO_CONTROL in found:
+        shapley = shapley_values(solver, cells.model, outcomes[NO_CONTROL], on_demand=PLANNER not in found)
     repeated = None if infeasible else names
     options = SolveOptions(repeated, tolerance, max_iterations, time_limit, search_width, bargaining_power, planes)
     return SolveResult(
@@ -106,7 +109,7 @@ def solve(
         scenarios=ReadOnly(found),
         average_gain_percent=average_gain_percent(stocks, losses),
         bargaining=ReadOnly({name: settlement(planner, outcomes[name], bargaining_power) for name in fallbacks}),
-        shapley=shapley_values(solver, cells.model, outcomes[NO_CONTROL]) if NO_CONTROL in found else None,
+        shapley=shapley,
         uncertainty=uncertainty(solver, cells.model, planner) if stocks.worlds else None,
         infeasible=ReadOnly(infeasible),
     )

@@ -5,6 +5,7 @@ and externally stable if v_j(D) ≥ v_j(D + j) for each outsider. With side paym
 owners' districts are enumerated. Among many, owners leave or join one at a time, from each pair of neighbours.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import combinations
@@ -57,6 +58,7 @@ class Districts:
         self._trials = trials
         self._workers = workers
         self._known: dict[District, Trial] = {}
+        self._answers: dict[District, Trial | LeftOut] = {}  # with those that nobody has asked for yet
         model = trials.model
         self.owners = tuple(model.owners)
         self.everyone: District = frozenset(range(len(self.owners)))
@@ -89,14 +91,24 @@ class Districts:
         different = dict.fromkeys(district if len(district) > 1 else NOBODY for district in districts)
         return [district for district in different if district not in self._known]
 
-    def solve(self, districts: Iterable[District]) -> None:
-        """Solve several districts side by side."""
+    def solve(self, districts: Iterable[District], likely_next: Iterable[District] = ()) -> None:
+        """Solve several districts side by side.
+
+        Cores that would stand idle work on those that are `likely_next`. These count as solved only once they are asked
+        for, so the number of cores changes no result.
+        """
         wanted = self.unsolved(districts)
-        tasks = [(self._trials, [self.owners[member] for member in sorted(district)]) for district in wanted]
-        seconds = _SECONDS_A_BLOCK * len(self.owner_of_block) * len(tasks)
-        found = dict(self._workers.run(_district_trial, tasks, "Districts", seconds))
-        for position, district in enumerate(wanted):
-            answer = found[position]
+        batch = [district for district in wanted if district not in self._answers]
+        seconds_each = _SECONDS_A_BLOCK * len(self.owner_of_block)
+        idle_cores = -len(batch) % self._workers.count(seconds_each * len(batch))
+        spare = [each for each in self.unsolved(likely_next) if each not in self._answers and each not in batch]
+        batch += spare[:idle_cores]
+
+        tasks = [(self._trials, [self.owners[member] for member in sorted(district)]) for district in batch]
+        for position, answer in self._workers.run(_district_trial, tasks, "Districts", seconds_each * len(batch)):
+            self._answers[batch[position]] = answer
+        for district in wanted:
+            answer = self._answers.pop(district)
             if isinstance(answer, LeftOut):
                 self.left_out[district] = answer
                 unknown = np.full(len(self.owner_of_block), np.nan)
@@ -201,25 +213,27 @@ class DistrictSearch:
         self._with_payments = with_payments
         self._exchanges = _exchanges(model, districts)
         self._visited: set[District] = set()
+        self._pairs_to_come: deque[District] = deque()
         self._trials_left = int(np.clip(_BLOCKS_IN_ALL_TRIALS // len(model.blocks), _FEWEST_TRIALS, _MAX_TRIALS))
 
     def run(self) -> None:
         """Search until every pair has been tried, or the trials run out."""
         firsts, seconds = np.nonzero(np.triu(self._exchanges))
         closest_first = np.argsort(-self._exchanges[firsts, seconds], kind="stable")
+        self._pairs_to_come.extend(frozenset({int(firsts[pair]), int(seconds[pair])}) for pair in closest_first)
         self.pairs = len(closest_first)
         label = f"Searching {'with' if self._with_payments else 'without'} payments"
         with suppress(_OutOfTrials), progress(label, self._trials_left) as self._advance:
-            for pair in closest_first:
+            while self._pairs_to_come:
                 self.pairs_tried += 1
-                self._walk_from(frozenset({int(firsts[pair]), int(seconds[pair])}))
+                self._walk_from(self._pairs_to_come.popleft())
 
     def _walk_from(self, district: District) -> None:
         if any(district <= found for found in self.holding):
             return
         while len(district) > 1 and district not in self._visited:
             self._visited.add(district)
-            self._solve(_with_each_leaving(district))
+            self._solve(_with_each_leaving(district), self._pairs_to_come)
             gains = self._districts.gains_by_leaving(district)
             if np.isnan(list(gains.values())).any():  # a trial was left out
                 break
@@ -238,19 +252,21 @@ class DistrictSearch:
         """The closest neighbour who gains by joining."""
         closeness = self._exchanges[list(district)].sum(axis=0)
         closeness[list(district)] = 0
-        for outsider in np.argsort(-closeness, kind="stable")[: np.count_nonzero(closeness)].tolist():
+        outsiders = np.argsort(-closeness, kind="stable")[: np.count_nonzero(closeness)].tolist()
+        for position, outsider in enumerate(outsiders):
             larger = district | {outsider}
-            self._solve(_with_each_leaving(larger) if self._with_payments else [larger])
+            likely_next = [district | {later} for later in outsiders[position + 1 :]]
+            self._solve(_with_each_leaving(larger) if self._with_payments else [larger], likely_next)
             if self._districts.would_join(outsider, district, with_payments=self._with_payments):
                 return int(outsider)
         return None
 
-    def _solve(self, wanted: Iterable[District]) -> None:
+    def _solve(self, wanted: Iterable[District], likely_next: Iterable[District] = ()) -> None:
         unsolved = self._districts.unsolved(wanted)
         if len(unsolved) > self._trials_left:
             raise _OutOfTrials
         self._trials_left -= len(unsolved)
-        self._districts.solve(unsolved)
+        self._districts.solve(unsolved, likely_next)
         for _ in unsolved:
             self._advance()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pdcontrol.config.stocks import StockModel
 from pdcontrol.games.sharing import bargain, shapley
-from pdcontrol.mappings import ReadOnly
+from pdcontrol.mappings import OnDemand, ReadOnly
 from pdcontrol.stocks.equations import Party
 from pdcontrol.stocks.general.equilibria import planters_affect_others
 from pdcontrol.stocks.outcome import Outcome
@@ -67,10 +67,19 @@ def settlement(planner: Outcome, fallback: Outcome, first_power: float) -> Settl
     )
 
 
-def shapley_values(solver: Solver, model: StockModel, untreated: Outcome) -> Mapping[str, float] | None:
-    """Each owner's share of the gain over no control, in dollars. Two need none, and many blocks take too long."""
+def shapley_values(
+    solver: Solver, model: StockModel, untreated: Outcome, *, on_demand: bool = False
+) -> Mapping[str, float] | None:
+    """Each owner's share of the gain over no control, in dollars. Two need none, and many blocks take too long.
+
+    With `on_demand`, the coalitions are not solved until the answer is read.
+    """
     owners = list(model.owners)
     if len(owners) <= 2 or len(model.blocks) > MAX_SHAPLEY_BLOCKS:
         return None
-    shares = shapley(len(owners), coalition_gain(solver, model, untreated))
-    return ReadOnly(zip(owners, shares, strict=True))
+
+    def by_owner() -> Mapping[str, float]:
+        shares = shapley(len(owners), coalition_gain(solver, model, untreated))
+        return ReadOnly(zip(owners, shares, strict=True))
+
+    return OnDemand(by_owner) if on_demand else by_owner()

@@ -20,7 +20,7 @@ from scipy.sparse.linalg import splu
 
 from pdcontrol.arrays import Floats, Integers
 from pdcontrol.collocation import Mesh
-from pdcontrol.compiling import announced, called, compiled_with_arrays
+from pdcontrol.compiling import announced, called, compiled, compiled_with_arrays
 from pdcontrol.small_matrices import add_row, factorise, largest_size, solve_factorised
 from pdcontrol.stocks.valley.blocks import Blocks
 from pdcontrol.stocks.valley.games import FlowMatrix, Flows, Game
@@ -137,6 +137,36 @@ def _add_received(from_insects: Floats, received: Floats, solution: Floats) -> N
                 add_row(solution[block, row], from_insects[block, row, node], received[block, node])
 
 
+@compiled
+def _exports_by_group(
+    outwards: FlowMatrix, derivatives: Floats, prices: Floats, groups: Integers, worth: Floats
+) -> None:
+    """Along each link, add the price of an insect where it lands to the column of that block's group."""
+    for source in range(len(worth)):
+        for link in range(outwards.starts[source], outwards.starts[source + 1]):
+            target = outwards.columns[link]
+            for node in range(worth.shape[1]):
+                flow = outwards.rates[link] * derivatives[source, node]
+                worth[source, node, groups[target]] += flow * prices[target, node]
+
+
+@compiled
+def _exports_for_own_group(
+    outwards: FlowMatrix, per_insect: Floats, prices: Floats, groups: Integers, worth: Floats
+) -> None:
+    """Along each link, add the price of an insect where it lands, as the group that sent it counts that."""
+    for source in range(len(worth)):
+        for link in range(outwards.starts[source], outwards.starts[source + 1]):
+            target = outwards.columns[link]
+            for node in range(worth.shape[1]):
+                price = per_insect[target, node] * prices[target, node, INSECTS, groups[source]]
+                worth[source, node] += outwards.rates[link] * price
+
+
+_compiled_exports_by_group = announced(_exports_by_group, announce_compiling)
+_compiled_exports_for_own_group = announced(_exports_for_own_group, announce_compiling)
+
+
 class Element:
     """Each block's `own` matrix, and the flows between the blocks' logarithms of insects at the same node."""
 
@@ -217,13 +247,25 @@ class AdjointSystem:
             inherited = solved[:, -1:]
         return changes
 
-    def exports(self, element: int, prices: Floats) -> Floats:
-        """The worth of the logarithm of each block's insects through the other blocks, at prices of that logarithm.
+    def exports_by_group(self, element: int, prices: Floats, groups: Integers) -> Floats:
+        """The worth of the logarithm of each block's insects through each group's blocks: (blocks, nodes, groups).
 
-        Both are shaped (blocks, nodes, columns).
+        `prices` are those of that logarithm, each to the block's own group: (blocks, nodes).
         """
-        jacobian = self._insect_derivatives[:, element, :, None]
-        return np.asarray(jacobian * self._flows.exports(prices / jacobian))
+        derivatives = self._insect_derivatives[:, element]
+        worth = np.zeros((*prices.shape, groups.max() + 1))
+        _compiled_exports_by_group(self._flows.outwards, derivatives.copy(), prices / derivatives, groups, worth)
+        return worth
+
+    def exports_for_own_group(self, element: int, prices: Floats, groups: Integers) -> Floats:
+        """The same worth through all other blocks, but only to the block's own group: (blocks, nodes).
+
+        `prices` are each group's, of all the insect states: (blocks, nodes, states, groups).
+        """
+        derivatives = self._insect_derivatives[:, element]
+        worth = np.zeros(derivatives.shape)
+        _compiled_exports_for_own_group(self._flows.outwards, 1 / derivatives, prices, groups, worth)
+        return np.asarray(derivatives * worth)
 
     def adjoint(self, costs_in: Callable[[int], Floats], accuracy: float) -> Iterator[tuple[int, Floats]]:
         """From the last element to the first, the prices of the insect states: (blocks, nodes, states, columns).
@@ -275,15 +317,10 @@ def prices_to(groups: Integers, game: Game, iterate: Iterate, system: AdjointSys
     # The blocks were given a price of n, so what a unit of y cost them depends on the y that they chose.
     given_costs = iterate.export_costs * np.exp(plans.states[..., INSECTS] - iterate.expected_logs) * present_acres
 
-    def in_columns(values: Floats) -> Floats:
-        columns = np.zeros((*values.shape, groups.max() + 1))
-        columns[rows, :, groups] = values
-        return columns
-
     uncounted: dict[int, Floats] = {}
 
     def uncounted_costs(element: int) -> Floats:
-        costs = system.exports(element, in_columns(own_prices[:, element]))
+        costs = system.exports_by_group(element, own_prices[:, element], groups)
         costs[rows, :, groups] -= given_costs[:, element]
         uncounted[element] = costs[rows, :, groups]
         return costs
@@ -291,8 +328,8 @@ def prices_to(groups: Integers, game: Game, iterate: Iterate, system: AdjointSys
     export_costs = given_costs.copy()
     corrections = np.zeros((*own_prices.shape, len(blocks.insect_states)))
     for element, correction in system.adjoint(uncounted_costs, accuracy):
-        further_costs = system.exports(element, correction[:, :, INSECTS])
-        export_costs[:, element] += uncounted[element] + further_costs[rows, :, groups]
+        further_costs = system.exports_for_own_group(element, correction, groups)
+        export_costs[:, element] += uncounted[element] + further_costs
         corrections[:, element] = correction[rows, :, :, groups]
 
     costates = plans.costates.copy()

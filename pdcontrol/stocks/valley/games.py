@@ -69,17 +69,12 @@ class Flows:
         matrix = sparse.csr_array((self.rates, (self.targets, self.sources)), shape=dispersal.shape)
         is_dense = matrix.nnz > _DENSE_FROM * len(capacities) ** 2
         self._inwards: Any = matrix.toarray() if is_dense else matrix
-        self._outwards: Any = self._inwards.T
         self.inwards = FlowMatrix.of(self._inwards)
-        self.outwards = FlowMatrix.of(self._outwards)
+        self.outwards = FlowMatrix.of(self._inwards.T)
 
     def arrivals(self, insects: Floats) -> Floats:
         """What each block receives from the others."""
         return np.asarray(self._inwards @ insects.reshape(len(insects), -1)).reshape(insects.shape)
-
-    def exports(self, prices: Floats) -> Floats:
-        """What each block's insects are worth through the others that they reach, at those blocks' prices."""
-        return np.asarray(self._outwards @ prices.reshape(len(prices), -1)).reshape(prices.shape)
 
     @cached_property
     def reach(self) -> Floats:

@@ -1,6 +1,7 @@
 """The stock model against an independent solve, the necessary conditions and finite differences."""
 
 import math
+import pickle
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,6 +10,7 @@ from scipy.integrate import simpson
 
 import pdcontrol
 from pdcontrol.report.result import page_of
+from pdcontrol.stocks.cooperation import sharing
 
 # From an independent collocation solve with 450 points: NPV, loss, n in year 25, S in year 10.
 REFERENCE = {
@@ -257,6 +259,17 @@ def test_shapley_values_share_the_whole_surplus_and_respect_symmetry():
     assert sum(result.shapley.values()) == pytest.approx(result.bargaining["no-control"].surplus, abs=1)
     assert result.shapley["a"] == pytest.approx(result.shapley["c"], abs=1)
     assert abs(result.shapley["a"] - result.shapley["b"]) > 10
+
+
+def test_without_the_planner_shapley_values_wait_until_they_are_read(monkeypatch):
+    model = pdcontrol.load({"extends": "napa", "blocks": [{"name": name} for name in "abc"]})
+    expected = pdcontrol.solve(model, ["planner", "no-control"]).shapley
+    with monkeypatch.context() as patch:
+        patch.setattr(sharing, "shapley", pytest.fail)
+        result = pdcontrol.solve(model, "no-control")
+        assert "Shapley" not in repr(result)
+    assert result.to_json()["shapley"] == pytest.approx(expected, abs=1)
+    assert pickle.loads(pickle.dumps(result.shapley)) == result.shapley
 
 
 def test_a_chain_of_twenty_equal_blocks_is_one_block():

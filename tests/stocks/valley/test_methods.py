@@ -76,7 +76,9 @@ def test_the_adjoint_is_the_transpose_of_the_tangent(dispersal):
     forwards = np.sum(costs * system.tangent(first_changes, 1e-13))
     backwards = 0.0
     for element, prices in system.adjoint(lambda element: costs[:, element, :, None], 1e-13):
-        backwards += np.sum(first_changes[:, element] * system.exports(element, prices[:, :, INSECTS])[..., 0])
+        backwards += np.sum(
+            first_changes[:, element] * system.exports_for_own_group(element, prices, np.zeros(len(prices), int))
+        )
     assert backwards == pytest.approx(forwards, rel=1e-9)
 
 

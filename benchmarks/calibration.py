@@ -67,11 +67,16 @@ def simulated_survey(model: AutomatonModel, truth: dict[str, float], surveys: in
     return Survey(labels, tuple(range(0, 12 * surveys, 12)), found.astype(np.int8))
 
 
-def fitting(options: argparse.Namespace) -> None:
-    """The time of a whole fit of four surveys on all cores, with its two backtests."""
+def large_survey(options: argparse.Namespace) -> Survey:
+    """Four simulated surveys of 5,000 vines."""
     truth = {key: math.sqrt(low * high) for key, (low, high) in LEAFROLL_LIKE.items()}
     model = pdcontrol.load("finger-lakes", {"rows": 2 if options.quick else 50, "vines_per_row": 100})
-    survey = simulated_survey(model, truth, surveys=4, seed=0)
+    return simulated_survey(model, truth, surveys=4, seed=0)
+
+
+def fitting(options: argparse.Namespace) -> None:
+    """The time of a whole fit of four surveys on all cores, with its two backtests."""
+    survey = large_survey(options)
     pdcontrol.calibrate(_compiling_survey(), runs=2, jobs=1)
     seconds, result = timed(lambda: pdcontrol.calibrate(survey.to_document()))
     row = (f"{survey.maps[0].size:,}", f"{seconds:.1f}", f"{result.r_hat:.3f}", f"{result.ess_bulk:.0f}")

@@ -1,10 +1,14 @@
 """Whole commands on all cores, as a user types them."""
 
+import csv
 import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+from calibration import large_survey
 from timing import command, table
+from valley import made_up_model
 
 ROOT = Path(__file__).parents[1]
 LINES = (
@@ -18,7 +22,6 @@ LINES = (
     "compare napa",
     "calibrate examples/simulated-survey.csv",
     "optimize finger-lakes",
-    "advise my-vineyard --set area=1.44ha",  # 5,000 vines
     "reproduce --quick",
 )
 PAPERS = (
@@ -28,6 +31,7 @@ PAPERS = (
     "atallah-2015-plant-level",
     "atallah-2015-externality-specification",
 )
+LONG_SWEEP = "sweep napa --vary maturation_rate=0.1:0.4:14 --vary kill_rate=0.05:0.3:14"
 REPEATS = 3
 
 
@@ -43,11 +47,42 @@ def commands(options):
     table("Whole commands", ["Command", "Seconds", "Peak MB"], rows())
 
 
+def large_work(options):
+    """The slowest commands at a size that users meet, in units of the whole command `solve`."""
+
+    def rows(folder):
+        survey = _written(large_survey(options), folder)
+        lines = {
+            "`advise` for 1.5 ha": ["advise", "my-vineyard", "--set=area=1.5ha"],
+            "`policy` for 60 owners": ["policy", made_up_model(60, folder)],
+            "`calibrate` for 5,000 vines, with backtests": ["calibrate", survey],
+        }
+        for label, words in list(lines.items())[: 1 if options.quick else None]:
+            before, _ = command("solve")
+            seconds, megabytes = command(*words)
+            after, _ = command("solve")
+            yield label, f"{seconds:.1f}", f"{seconds / ((before + after) / 2):.1f}", f"{megabytes:.0f}"
+
+    with tempfile.TemporaryDirectory() as folder:
+        table("Large work", ["Work", "Seconds", "Solves", "Peak MB"], rows(Path(folder)))
+
+
+def _written(survey, folder):
+    """A survey's file, with a line for each vine in each year."""
+    path = folder / "survey.csv"
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(["year", "row", "vine", "status"])
+        for (number, row, place), status in np.ndenumerate(survey.maps):
+            writer.writerow([2020 + survey.months[number] // 12, row + 1, place + 1, status])
+    return path
+
+
 def waiting(options):
     """What a report adds, and what the second core saves."""
     pairs = [("solve --out results", "solve")]
     if not options.quick:
-        pairs.append(("sweep napa-gains --jobs 1", "sweep napa-gains"))
+        pairs.append((f"{LONG_SWEEP} --jobs 1", LONG_SWEEP))
 
     def rows():
         for slower, faster in pairs:

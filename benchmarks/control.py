@@ -86,6 +86,21 @@ def solves(options):
     table("One scenario", ["Scenario", "Solver, mesh", "Seconds", "Error", "Over pdcontrol"], rows())
 
 
+def solving_again(options):
+    """All five scenarios of `napa` after one key has changed, in a running process, against the rivals' planner."""
+    pdcontrol.solve("napa")
+    kill_rates = iter(np.linspace(0.11, 0.19, 9).tolist())
+    repeats = 1 if options.quick else 9
+    ours, _ = timed(lambda: pdcontrol.solve(pdcontrol.load("napa", {"kill_rate": next(kill_rates)})), repeats)
+    rows = [("pdcontrol, five scenarios", f"{ours:.3f}", "")]
+    exact = from_scratch(pdcontrol.load("napa"), "planner", 1e-9)
+    for label, rival in rivals(options).items():
+        mesh = coarsest_accurate_mesh(rival, ["planner"], [BASE], exact)
+        seconds = ask(rival, mesh=mesh, repeats=repeats, scenarios=["planner"], points=[BASE])["seconds"]
+        rows.append((f"{label}, one", f"{seconds:.3f}", f"{seconds / ours:.2f}×"))
+    table("Solving again", ["Solver", "Seconds", "Over pdcontrol"], rows)
+
+
 def reading_check(options):
     """What comparing the reading of the Pyomo models with Pyomo's own values adds to solving `napa`."""
     compare = reader.compare_with_pyomo

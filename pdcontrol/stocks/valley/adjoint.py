@@ -54,12 +54,15 @@ def _block_jacobi(own: Floats, to_insects: Floats, flow: FlowMatrix, accuracy: f
 
     arriving = np.empty_like(sent)
     received = np.zeros_like(sent)
+    sent_by_block = sent.reshape(blocks, -1)
+    arriving_by_block = arriving.reshape(blocks, -1)
+    sizes = np.empty(blocks)
     negligible = 0.0
     for iteration in range(_MAX_JACOBI_ITERATIONS + 1):
         if len(flow.dense):
-            np.dot(flow.dense, sent.reshape(blocks, -1), arriving.reshape(blocks, -1))
+            np.dot(flow.dense, sent_by_block, arriving_by_block)
         else:
-            _multiply_sparsely(flow, sent.reshape(blocks, -1), arriving.reshape(blocks, -1))
+            _send_along_links(flow, to_insects, negligible, sent_by_block, sizes, arriving_by_block)
         largest = _pass_on(from_insects, to_insects, states, arriving, received, sent)
         if iteration == 0:
             negligible = accuracy * largest
@@ -99,12 +102,25 @@ def _solve_alone(
 
 
 @called
-def _multiply_sparsely(flow: FlowMatrix, values: Floats, result: Floats) -> None:
-    """result = flow × values."""
-    result[:] = 0
-    for row in range(len(result)):
-        for entry in range(flow.starts[row], flow.starts[row + 1]):
-            add_row(result[row], flow.rates[entry], values[flow.columns[entry]])
+def _send_along_links(
+    flow: FlowMatrix, to_insects: Floats, negligible: float, sent: Floats, sizes: Floats, arriving: Floats
+) -> None:
+    """arriving = flow × sent, but for the links that together bring a block less than `negligible`, in logarithms.
+
+    What is sent dwindles with each iteration, so the later ones need only the nearest links.
+    """
+    for block in range(len(sent)):
+        sizes[block] = largest_size(sent[block])
+    arriving[:] = 0
+    for block in range(len(arriving)):
+        scale = math.inf
+        for node in range(to_insects.shape[1]):
+            scale = min(scale, abs(to_insects[block, node]))
+        least = negligible * scale / (flow.starts[block + 1] - flow.starts[block])
+        for link in range(flow.starts[block], flow.starts[block + 1]):
+            source = flow.columns[link]
+            if not flow.rates[link] * sizes[source] < least:
+                add_row(arriving[block], flow.rates[link], sent[source])
 
 
 @called

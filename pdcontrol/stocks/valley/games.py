@@ -15,6 +15,7 @@ from pdcontrol.stocks.valley.blocks import Blocks
 from pdcontrol.stocks.valley.kinds import PLANTING
 
 _DENSE_FROM = 0.08  # the share of all links from which a dense product is the faster
+_FULL_FROM = 0.6  # the same for compiled code, which passes over the links that carry too little
 _SLOWEST_FADING = 0.05  # a year: how fast crowding and treatment wipe out an extra insect, at the least
 
 Offer = Callable[[Floats], Floats]
@@ -36,7 +37,8 @@ class FlowMatrix(NamedTuple):
     def of(cls, matrix: Any) -> "FlowMatrix":
         """From a dense or a sparse one."""
         by_rows = sparse.csr_array(matrix)
-        dense = np.zeros((0, 0)) if sparse.issparse(matrix) else np.ascontiguousarray(matrix)
+        is_full = by_rows.nnz > _FULL_FROM * by_rows.shape[0] ** 2
+        dense = np.ascontiguousarray(by_rows.toarray()) if is_full else np.zeros((0, 0))
         return cls(dense, by_rows.indptr.astype(np.int64), by_rows.indices.astype(np.int64), by_rows.data)
 
 

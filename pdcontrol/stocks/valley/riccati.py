@@ -13,7 +13,7 @@ References
 Rao, Wright and Rawlings (1998), Journal of Optimization Theory and Applications 99(3), 723-757.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -186,6 +186,7 @@ def collocation_matrices(mesh: Mesh, rate_jacobian: Floats) -> Floats:
 # The compiled step
 
 
+@cache
 def announce_compiling() -> None:
     """Say why the first valley after an install takes longer."""
     announce("Compiling a part of the solver for valleys. This is done once after installing.")

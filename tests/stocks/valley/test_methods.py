@@ -11,13 +11,16 @@ import pdcontrol
 from pdcontrol.anderson import AndersonAcceleration
 from pdcontrol.collocation import Mesh
 from pdcontrol.stocks.scenarios import checked_settings, treaters_of
+from pdcontrol.stocks.valley import adjoint
 from pdcontrol.stocks.valley.adjoint import adjoint_system, prices_to
 from pdcontrol.stocks.valley.fixed_point import Budget, fixed_point
 from pdcontrol.stocks.valley.games import Game
 from pdcontrol.stocks.valley.iterates import Iterate
 from pdcontrol.stocks.valley.kinds import INSECTS, TREATMENT
+from pdcontrol.stocks.valley.meshes import first_mesh
 from pdcontrol.stocks.valley.plans import Plans, present_weights
 from pdcontrol.stocks.valley.riccati import newton_step
+from pdcontrol.stocks.valley.starts import untreated_start
 from pdcontrol.stocks.valley.subproblems import best_plans
 from pdcontrol.stocks.valley.verification import verified
 
@@ -75,11 +78,31 @@ def test_the_adjoint_is_the_transpose_of_the_tangent(dispersal):
     first_changes, costs = np.random.default_rng(1).normal(size=(2, *iterate.expected_logs.shape))
     forwards = np.sum(costs * system.tangent(first_changes, 1e-13))
     backwards = 0.0
+    one_group = np.zeros(len(costs), int)
     for element, prices in system.adjoint(lambda element: costs[:, element, :, None], 1e-13):
-        backwards += np.sum(
-            first_changes[:, element] * system.exports_for_own_group(element, prices, np.zeros(len(prices), int))
-        )
+        backwards += np.sum(first_changes[:, element] * system.exports_for_own_group(element, prices, one_group))
     assert backwards == pytest.approx(forwards, rel=1e-9)
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, 1e-7])
+def test_passing_over_faint_links_keeps_the_accuracy_where_insects_differ_widely(accuracy, monkeypatch, tmp_path):
+    row = [f"b{k},{150 * k},0,5,{1e-6 if k % 5 else 0.9}" for k in range(30)]
+    (tmp_path / "row.csv").write_text("\n".join(["name,x,y,acres,initial_vectors", *row]))
+    flights = {"hop_rate": 1, "flight_metres": 50}
+    model = pdcontrol.load({"extends": "napa", "parcels": str(tmp_path / "row.csv"), "dispersal": flights})
+    game = Game.of(model, treaters_of(model, "no-control"))
+    iterate = fixed_point(game, untreated_start(game, first_mesh(game.blocks)), BUDGET)
+    assert len(game.flows.inwards.dense) == 0
+    first_changes = np.random.default_rng(2).normal(size=iterate.expected_logs.shape)
+
+    def solutions():
+        system = adjoint_system(game, iterate)
+        return system.tangent(first_changes, accuracy), prices_to(game.party, game, iterate, system, accuracy).costates
+
+    iterated = solutions()
+    monkeypatch.setattr(adjoint, "_MAX_TURNOVER", -1)
+    for found, by_lu_factors in zip(iterated, solutions(), strict=True):
+        assert 0 < np.abs(found - by_lu_factors).max() < accuracy * np.abs(by_lu_factors).max()
 
 
 def test_the_adjoint_gives_each_owners_gradient_as_finite_differences_do():

@@ -77,8 +77,9 @@ def test_a_clean_and_isolated_block_earns_its_whole_crop():
 @pytest.mark.slow
 def test_the_advice_turns_at_the_threshold(light):
     threshold = light.replant_threshold_percent
-    assert advise(symptomatic=f"{threshold - 6:.0f}%").best.action == "rogue"
-    assert advise(symptomatic=f"{threshold + 6:.0f}%").best.action == "replant"
+    # Replanting's lead grows by about $55 a point here, and so few runs know it only to some hundreds.
+    assert advise(symptomatic=f"{threshold - 15:.0f}%").best.action == "rogue"
+    assert advise(symptomatic=f"{threshold + 15:.0f}%").best.action == "replant"
 
 
 def test_us_units_get_the_same_advice(light):

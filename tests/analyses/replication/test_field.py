@@ -59,9 +59,9 @@ def test_only_the_rate_along_the_row_turns_the_verdict_on_neighbours():
 
 @pytest.mark.slow
 def test_the_threshold_is_that_of_advise_and_falls_as_a_new_block_gets_cheaper(cli):
-    rows = cli("reproduce", "field/thresholds", "--runs=10", "--jobs=1", "--json", "--out=saved").json["rows"]
+    rows = cli("reproduce", "field/thresholds", "--runs=32", "--jobs=1", "--json", "--out=saved").json["rows"]
     file = {"kind": "vineyard", "area": "1 acre", "vine_age": "10 years", "symptomatic": "10%"}
-    advice = pdcontrol.advise(file | {"price": "1700 USD/ton"}, runs=10, jobs=1)
+    advice = pdcontrol.advise(file | {"price": "1700 USD/ton"}, runs=32, jobs=1)
     assert [row["published"] for row in rows[:2]] == [25, 30]
     assert rows[0]["computed"] == pytest.approx(advice.replant_threshold_percent, abs=2)
     assert [row["computed"] == "yes" for row in rows[2:]] == [advice.best.action == "rogue", advice.best.spray]

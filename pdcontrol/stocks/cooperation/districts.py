@@ -199,15 +199,14 @@ class DistrictSearch:
         The districts that no member would leave and no neighbour would join.
     unfinished
         The last district that no member would leave, if the trials ran out before its neighbours had all been asked.
-    pairs, pairs_tried
-        How many pairs of neighbours there are, and from how many of them the search set out.
+    pairs
+        How many pairs of neighbours there are.
     """
 
     def __init__(self, districts: Districts, model: StockModel, with_payments: bool) -> None:
         self.holding: list[District] = []
         self.unfinished: District | None = None
         self.pairs = 0
-        self.pairs_tried = 0
         self._advance: Callable[[], None] = lambda: None
         self._districts = districts
         self._with_payments = with_payments
@@ -215,6 +214,11 @@ class DistrictSearch:
         self._visited: set[District] = set()
         self._pairs_to_come: deque[District] = deque()
         self._trials_left = int(np.clip(_BLOCKS_IN_ALL_TRIALS // len(model.blocks), _FEWEST_TRIALS, _MAX_TRIALS))
+
+    @property
+    def pairs_tried(self) -> int:
+        """From how many pairs the search has set out."""
+        return self.pairs - len(self._pairs_to_come)
 
     def run(self) -> None:
         """Search until every pair has been tried, or the trials run out."""
@@ -225,7 +229,6 @@ class DistrictSearch:
         label = f"Searching {'with' if self._with_payments else 'without'} payments"
         with suppress(_OutOfTrials), progress(label, self._trials_left) as self._advance:
             while self._pairs_to_come:
-                self.pairs_tried += 1
                 self._walk_from(self._pairs_to_come.popleft())
 
     def _walk_from(self, district: District) -> None:

@@ -137,7 +137,8 @@ def _tipping_point(solved: Solved, most_insects: float) -> TippingPoint | None:
 def _jump(solved: Solved, starts_of: Callable[[Floats], Floats], highest: float) -> tuple[float, bool] | None:
     """Narrow the widest gap between the futures of neighbouring levels of the insects. None if it closes."""
     box = solved.solution.box
-    low, high = box.low[0], highest
+    low = box.low[0]
+    high = highest
     gives_up = None
     for _ in range(1 + _NARROWINGS):
         levels = np.linspace(low, high, _LEVELS_SCANNED)

@@ -27,7 +27,7 @@ from pdcontrol.stocks.valley.games import FlowMatrix, Flows, Game
 from pdcontrol.stocks.valley.iterates import Iterate
 from pdcontrol.stocks.valley.kinds import INSECTS
 from pdcontrol.stocks.valley.plans import at_nodes, present_weights
-from pdcontrol.stocks.valley.riccati import announce_compiling, collocation_matrices
+from pdcontrol.stocks.valley.riccati import announce_compiling
 
 _MAX_TURNOVER = 8.0  # times that a block's insects are replaced by arrivals in an element, for Jacobi to be quick
 _MAX_JACOBI_ITERATIONS = 60
@@ -235,6 +235,18 @@ class Element:
         return lambda right_sides, transposed: factors.solve(right_sides, trans="T" if transposed else "N")
 
 
+def _collocation_matrices(mesh: Mesh, rate_jacobian: Floats) -> Floats:
+    """For each block and element, how "slope of the polynomial less rate" at the nodes moves with the states there."""
+    blocks, elements, nodes, states, _ = rate_jacobian.shape
+    differentiation = np.kron(mesh.rule.derivative[:, 1:], np.eye(states))
+    matrices = np.empty((blocks, elements, nodes * states, nodes * states))
+    matrices[:] = differentiation / mesh.widths[:, None, None]
+    for node in range(nodes):
+        own = slice(node * states, (node + 1) * states)
+        matrices[:, :, own, own] -= rate_jacobian[:, :, node]
+    return matrices
+
+
 class AdjointSystem:
     """The collocation equations of all the blocks' insect states, linearised about their plans."""
 
@@ -243,7 +255,7 @@ class AdjointSystem:
         self._flows = flows
         self._mesh = mesh
         self._insect_derivatives = blocks.insect_derivatives(logs)
-        own = collocation_matrices(mesh, rate_jacobian[..., moving, :][..., moving])
+        own = _collocation_matrices(mesh, rate_jacobian[..., moving, :][..., moving])
         self._shape = (len(blocks), mesh.degree, len(moving))
         self._elements = [
             Element(flows, own[:, element], self._insect_derivatives[:, element], width)

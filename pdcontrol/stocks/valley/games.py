@@ -35,7 +35,7 @@ class FlowMatrix(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Any) -> "FlowMatrix":
-        """From a dense or a sparse one."""
+        """From any sparse matrix."""
         by_rows = sparse.csr_array(matrix)
         is_full = by_rows.nnz > _FULL_FROM * by_rows.shape[0] ** 2
         dense = np.ascontiguousarray(by_rows.toarray()) if is_full else np.zeros((0, 0))
@@ -71,8 +71,8 @@ class Flows:
         matrix = sparse.csr_array((self.rates, (self.targets, self.sources)), shape=dispersal.shape)
         is_dense = matrix.nnz > _DENSE_FROM * len(capacities) ** 2
         self._inwards: Any = matrix.toarray() if is_dense else matrix
-        self.inwards = FlowMatrix.of(self._inwards)
-        self.outwards = FlowMatrix.of(self._inwards.T)
+        self.inwards = FlowMatrix.of(matrix)
+        self.outwards = FlowMatrix.of(matrix.T)
 
     def arrivals(self, insects: Floats) -> Floats:
         """What each block receives from the others."""

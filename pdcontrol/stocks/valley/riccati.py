@@ -171,18 +171,6 @@ def _work(elements: int, nodes: int, states: int, controls: int) -> _Work:
     )
 
 
-def collocation_matrices(mesh: Mesh, rate_jacobian: Floats) -> Floats:
-    """For each block and element, how "slope of the polynomial less rate" at the nodes moves with the states there."""
-    blocks, elements, nodes, states, _ = rate_jacobian.shape
-    differentiation = np.kron(mesh.rule.derivative[:, 1:], np.eye(states))
-    matrices = np.empty((blocks, elements, nodes * states, nodes * states))
-    matrices[:] = differentiation / mesh.widths[:, None, None]
-    for node in range(nodes):
-        own = slice(node * states, (node + 1) * states)
-        matrices[:, :, own, own] -= rate_jacobian[:, :, node]
-    return matrices
-
-
 # The compiled step
 
 

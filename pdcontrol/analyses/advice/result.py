@@ -110,7 +110,7 @@ class AdviseResult(Result):
     too_close_to_call : tuple of str
         The kinds whose value cannot be told from that of the advice.
     replant_threshold_percent, replant_threshold_se : float or None
-        The vines with symptoms above which the advice is to replant, and its standard error. None if it never is.
+        The vines with symptoms above which replanting is best, and its standard error. None if it never is.
     sensitive_to : tuple of Sensitivity
         The two or three assumptions that would most readily change the advice.
     years : tuple of mapping

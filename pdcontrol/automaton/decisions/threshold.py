@@ -1,10 +1,13 @@
-"""The share of vines with symptoms above which the advice is to replant the block: a root of a simulated function.
+"""The share of vines with symptoms above which replanting the block is best: a root of a simulated function.
 
 At a share s, the lead g(s) is the mean value of the best replanting, less that of the best other option and the
 indifference margin. Every share has the same random numbers. A new block is worth the same at any share, and an old one
 less the more is diseased, so g rises. A binary search among nine shares brackets the change of sign, three bisections
 narrow the bracket, and linear interpolation gives the root. By the delta method, its standard error is se(g) / g′, with
 the slope g′ of the secant across the first bracket.
+
+The advice itself turns a little later, once the lead is two of its own standard errors. Between the two, replanting
+is too close to call.
 """
 
 from bisect import bisect_left
@@ -39,7 +42,7 @@ _MAX_RUNS = 32
 
 @dataclass(frozen=True)
 class Threshold:
-    """Where replanting becomes the advice, in percent of the vines with symptoms. None if it never does."""
+    """Where replanting becomes the best option, in percent of the vines with symptoms. None if never."""
 
     percent: float | None
     standard_error: float | None
@@ -74,7 +77,7 @@ def replant_threshold(
     for share in _SHARES_SEARCHED:
         if share < (limit or 1):
             options += _best_roguing(_with_symptoms(vineyard, share), options, evaluator, trial_runs[:SCREENING_RUNS])
-    afresh = [option for option in options if option.starts_afresh]
+    afresh = _with_each_aftercare(options)
     others = [option for option in options if not option.starts_afresh]
     of_new_vines = evaluator.values(_with_symptoms(vineyard, 0.0), afresh, trial_runs)
 
@@ -93,6 +96,17 @@ def _best_roguing(model: AutomatonModel, options: Sequence[Option], evaluator: E
             ways = [replace(option, roguing=each) for each in ways_to_rogue(model)]
             return [leader(evaluator.values(model, ways, runs))]
     return []
+
+
+def _with_each_aftercare(options: Sequence[Option]) -> list[Option]:
+    """Those that start afresh, and each again with the roguing and spraying of those that keep the old vines.
+
+    The search keeps a kind's simplest form unless another is clearly better. So by chance a new block could be left
+    with worse care than the old one, and seem never to pay.
+    """
+    afresh = [option for option in options if option.starts_afresh]
+    roguing = [option for option in options if option.kind == "rogue"]
+    return afresh + [replace(care, replant=new.replant, renew=new.renew) for new in afresh for care in roguing]
 
 
 def first_crossing(point_at: Callable[[float], Point], shares: Sequence[float] = _SHARES) -> Threshold:

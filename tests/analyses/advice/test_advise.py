@@ -3,13 +3,16 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 import pdcontrol
 from pdcontrol.analyses.advice.wording import amount
 from pdcontrol.automaton.decisions.options import indifference_margin
 from pdcontrol.automaton.decisions.sensitivity import scaled
+from pdcontrol.automaton.decisions.threshold import replant_threshold
 from pdcontrol.config.vineyard import read_vineyard
+from pdcontrol.parallel.workers import Workers
 from pdcontrol.report.result import page_of
 
 BLOCK = {
@@ -77,9 +80,20 @@ def test_a_clean_and_isolated_block_earns_its_whole_crop():
 @pytest.mark.slow
 def test_the_advice_turns_at_the_threshold(light):
     threshold = light.replant_threshold_percent
-    # Replanting's lead grows by about $55 a point here, and so few runs know it only to some hundreds.
-    assert advise(symptomatic=f"{threshold - 15:.0f}%").best.action == "rogue"
-    assert advise(symptomatic=f"{threshold + 15:.0f}%").best.action == "replant"
+    error = light.replant_threshold_se
+    assert error < 7
+    assert advise(symptomatic=f"{threshold - 2 * error:.0f}%").best.action == "rogue"
+    # Two errors for the threshold itself, and two more for a lead that is not too close to call.
+    assert advise(symptomatic=f"{threshold + 4 * error:.0f}%").best.action == "replant"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("runs", "seeds"), [(10, range(100, 106)), (32, range(100, 108))])
+def test_thresholds_from_other_seeds_differ_by_no_more_than_their_errors(runs, seeds):
+    found = [replant_threshold(read_vineyard(BLOCK), seed, Workers(1, None), runs=runs) for seed in seeds]
+    percents = [each.percent for each in found]
+    assert None not in percents
+    assert np.std(percents, ddof=1) < 1.5 * np.mean([each.standard_error for each in found])
 
 
 def test_us_units_get_the_same_advice(light):

@@ -89,20 +89,26 @@ def _digest(module: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:12]
 
 
-def announced(kernel: _Function, notify: Callable[[], None]) -> _Function:
-    """The kernel, which calls `notify` if its first use has to compile it."""
+def announced(kernel: _Function, what: str) -> _Function:
+    """The kernel, which tells the user if its first use has to compile it. `what` it is part of is said only once."""
     is_ready = False
 
     def call(*arguments: Any) -> Any:
         nonlocal is_ready
         if is_ready:
             return kernel(*arguments)
-        with watching_for_compiling(notify):
+        with watching_for_compiling(lambda: _say_once(what)):
             answer = kernel(*arguments)
         is_ready = True
         return answer
 
     return cast(_Function, call)
+
+
+@cache
+def _say_once(what: str) -> None:
+    if sys.stderr:
+        print(f"Compiling {what}. This is done once after installing.", file=sys.stderr, flush=True)
 
 
 def inlined(function: _Function) -> _Function:
@@ -179,7 +185,8 @@ class AddressTable:
     Parameters
     ----------
     layout : type
-        A NamedTuple whose fields are arrays, each of the type ``Annotated[..., dtype]``.
+        A NamedTuple whose fields are arrays, each of the type ``Annotated[..., dtype]``. In place of a dtype may stand
+        another AddressTable. The field then holds a table of that kind, and compiled code sees its first row.
     single_records : collection of str
         The fields that hold one record. Compiled code sees the record itself, and a pointer for any other field.
 
@@ -191,12 +198,19 @@ class AddressTable:
 
     def __init__(self, layout: type, single_records: Collection[str] = ()) -> None:
         hints = get_type_hints(layout, include_extras=True)
-        self._dtypes = {name: np.dtype(hint.__metadata__[0]) for name, hint in hints.items()}
-        attribute_types = {}
-        for name, dtype in self._dtypes.items():
-            entry = numba.from_dtype(dtype)
-            attribute_types[name] = entry if name in single_records else _Pointer(entry)
-        self.row_at = _row_reader(_Row(layout.__qualname__, attribute_types))
+        self._dtypes: dict[str, np.dtype[Any]] = {}
+        attribute_types: dict[str, Any] = {}
+        for name, hint in hints.items():
+            kind = hint.__metadata__[0]
+            if isinstance(kind, AddressTable):
+                self._dtypes[name] = np.dtype(np.uintp)
+                attribute_types[name] = kind._row_type
+            else:
+                self._dtypes[name] = np.dtype(kind)
+                entry = numba.from_dtype(self._dtypes[name])
+                attribute_types[name] = entry if name in single_records else _Pointer(entry)
+        self._row_type: _Row = _Row(layout.__qualname__, attribute_types)
+        self.row_at = _row_reader(self._row_type)
 
     def of(self, tuples: Sequence[Sequence[Any]]) -> Integers:
         """The table for these tuples, which must be kept for as long as it is used."""

@@ -13,9 +13,7 @@ import casadi as ca
 import numpy as np
 
 from pdcontrol.arrays import Flags, Floats
-
-_BATCH = 10_000  # inputs and outputs, in all the rows of one call
-_MAX_SIZES = 32  # numbers of rows for which a function keeps its buffers
+from pdcontrol.collocation.tape import Machine, Tape
 
 
 def column(expressions: Iterable[Any]) -> Any:
@@ -69,17 +67,6 @@ def appear_in(symbols: Any, expressions: Any) -> Flags:
     return np.asarray(dependence(expressions, symbols).any(axis=0))
 
 
-class Bound:
-    """A function tied to two arrays: fill `inputs`, call `run`, read `outputs`. Nothing is copied."""
-
-    def __init__(self, function: Any, rows: int, inputs: int, outputs: int) -> None:
-        self.inputs = np.zeros((rows, inputs))
-        self.outputs = np.zeros((rows, outputs))
-        self._buffer, self.run = function.buffer()
-        self._buffer.set_arg(0, self.inputs.reshape(-1).data)
-        self._buffer.set_res(0, self.outputs.reshape(-1).data)
-
-
 class Rowwise:
     """A vector function, applied to each row of an array.
 
@@ -88,32 +75,22 @@ class Rowwise:
 
     def __init__(self, inputs: Any, outputs: Any, *, shared_parts: bool = True) -> None:
         self.function = ca.Function("f", [inputs], [ca.densify(outputs)], {"cse": shared_parts})
-        self._input_count = inputs.numel()
-        self._output_count = outputs.numel()
-        self._idle: dict[int, Bound] = {}
+        self._idle: list[Machine] = []
 
-    def bind(self, rows: int) -> Bound:
-        """The function for so many rows, with buffers of its own."""
-        mapped = self.function.map(rows) if rows > 1 else self.function
-        return Bound(mapped, rows, self._input_count, self._output_count)
+    @cached_property
+    def tape(self) -> Tape:
+        """Its operations, for compiled code."""
+        return Tape(self.function)
 
     def __call__(self, inputs: Floats) -> Floats:
         """A row of outputs for each row of inputs."""
-        outputs = np.empty((len(inputs), self._output_count))
-        # Binding to many rows costs as much as many calls, so they are taken in batches.
-        rows = min(len(inputs), max(_BATCH // (self._input_count + self._output_count), 1))
-        if rows == 0:
-            return outputs
-        # Buffers are taken out while in use, so no two threads share any.
-        bound = self._idle.pop(rows, None) or self.bind(rows)
-        for first in range(0, len(inputs), rows):
-            batch = inputs[first : first + rows]
-            bound.inputs[: len(batch)] = batch
-            bound.run()
-            outputs[first : first + rows] = bound.outputs[: len(batch)]
-        if len(self._idle) >= _MAX_SIZES:
-            self._idle.clear()
-        self._idle[rows] = bound
+        # A machine is taken out while in use, so no two threads share one.
+        try:
+            machine = self._idle.pop()
+        except IndexError:
+            machine = Machine(self.tape)
+        outputs = machine.run(inputs)
+        self._idle.append(machine)
         return outputs
 
 

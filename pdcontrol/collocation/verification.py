@@ -1,31 +1,23 @@
 """Verification by forward integration: an answer's controls are put through x' = f(x, u(t), t) again.
 
-The integrator is LSODA, which switches between Adams and BDF formulas and knows nothing of collocation. What it gives
-is compared with the answer's states, constraints and objective.
-
-References
-----------
-Petzold (1983), SIAM Journal on Scientific and Statistical Computing 4(1), 136-148.
+The integrator knows nothing of collocation. What it gives is compared with the answer's states, constraints and
+objective.
 """
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
 from pdcontrol.arrays import Floats
+from pdcontrol.collocation.integrator import Integrator
 from pdcontrol.collocation.mesh import interpolation, radau, to_coefficients
-from pdcontrol.collocation.symbolic import Bound, Rowwise, column, entries
+from pdcontrol.collocation.symbolic import Rowwise, column, entries
 from pdcontrol.collocation.system import System
 from pdcontrol.collocation.trajectory import Trajectory
 
-_END = np.array([1.0])  # of an element, which the integrator must not step past
 _HAIR = 1e-9  # of an element: equations that jump at an edge must be seen on this element's side of it
-_MAX_STEPS = 5000
-
 _SMALLEST_SCALE = 1e-4  # of a state's usual size: a state that stays below this is not held to its own rounding
 _FAILED = 1e30  # the error of an element that could not be integrated
 
@@ -41,39 +33,10 @@ def integrate(trajectory: Trajectory, fractions: Floats, accuracy: float, *, res
 
     With `restart`, each element starts from the trajectory's own state.
     """
-    system = trajectory.system
-    count = system.states
     data = _element_data(trajectory)
-    floor = accuracy * _usual_sizes(trajectory)
-    bound = _bound_rates(system, trajectory.mesh.degree)
-    inputs = bound.inputs.ravel()
-    outputs = bound.outputs.ravel()
-    current = inputs[: count + 1]
-    run = bound.run
-
-    def rates(values: Floats, fraction: float) -> Floats:
-        current[:] = values
-        inputs[count + 1] = fraction
-        run()
-        return outputs
-
-    result = np.full((len(data), len(fractions), count + 1), np.nan)
-    values = np.append(trajectory.states[0, 0], 0.0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        for element, own_data in enumerate(data):
-            inputs[count + 2 :] = own_data
-            if restart:
-                values[:count] = trajectory.states[element, 0]
-            try:
-                path = odeint(rates, values, fractions, rtol=accuracy, atol=floor, tcrit=_END, mxstep=_MAX_STEPS)
-            except ODEintWarning:
-                if restart:
-                    continue
-                break
-            result[element] = path
-            values = path[-1]
-    return result
+    floors = accuracy * _usual_sizes(trajectory)
+    starts = trajectory.states[:, 0] if restart else trajectory.states[:1, 0]
+    return _integrator(trajectory.system, trajectory.mesh.degree).run(starts, data, fractions, accuracy, floors)
 
 
 def _usual_sizes(trajectory: Trajectory) -> Floats:
@@ -92,13 +55,13 @@ def _element_data(trajectory: Trajectory) -> Floats:
     return np.column_stack([mesh.edge_array[:-1], mesh.widths, series.reshape(len(mesh), -1), parameters])
 
 
-def _bound_rates(system: System, degree: int) -> Bound:
-    """`_element_rates`, compiled once for each degree."""
-    key = ("element rates", degree)
+def _integrator(system: System, degree: int) -> Integrator:
+    """That of `_element_rates`, built once for each degree."""
+    key = ("integrator", degree)
     if key not in system.compiled:
-        system.compiled[key] = _element_rates(system, degree).bind(1)
-    bound: Bound = system.compiled[key]
-    return bound
+        system.compiled[key] = Integrator(_element_rates(system, degree))
+    integrator: Integrator = system.compiled[key]
+    return integrator
 
 
 def _element_rates(system: System, degree: int) -> Rowwise:

@@ -110,8 +110,10 @@ def test_mehrotras_steps_refuse_a_maximum():
 def test_the_line_search_goes_downhill_and_stays_in_its_basin(first):
     mesh = Mesh.uniform(0, 1, 2, 2)
     nlp, start = programme(drifting(lambda u, t: (u**2 - 1) ** 2), mesh, u=first, x=lambda t: first * t)
-    search = LineSearch(nlp, KktSystem(nlp), (nlp.load(start),), mesh.weights, barrier=0.1, tolerance=1e-9)
-    points = list(islice(search, 40))
+    kkt = KktSystem(nlp)
+    search = LineSearch(nlp, kkt)
+    steps = search.steps((nlp.load(start),), mesh.weights, barrier=0.1, tolerance=1e-9)
+    points = [kkt.iterate() for _ in islice(steps, 40)]
     assert search.has_converged
     assert nlp.unpack(start, points[-1]).controls.ravel() == pytest.approx(math.copysign(1, first), abs=1e-7)
     assert np.all(np.diff([nlp.objective(point[0]) for point in points]) <= 1e-9)

@@ -10,14 +10,31 @@ References
 Wächter and Biegler (2006), Mathematical Programming 106(1), 25-57.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import count
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from pdcontrol.arrays import Floats
-from pdcontrol.collocation.nlp.kkt import DIVERGED, INSIDE, PRIMAL_REGULARISATION, KktSystem, longest_step
-from pdcontrol.collocation.nlp.transcription import OBJECTIVE_SIZE, Iterate, Transcription
+from pdcontrol.arrays import Floats, Integers
+from pdcontrol.collocation.nlp.kkt import (
+    DIVERGED,
+    INSIDE,
+    NEWTONS,
+    PRIMAL_REGULARISATION,
+    KktSystem,
+    assemble,
+    largest_product,
+    longest_step,
+    set_gradient,
+    set_right_side,
+    set_rows,
+)
+from pdcontrol.collocation.nlp.linear_algebra import copy, dot, factorise, fill, larger, max_norm, one_norm, solve
+from pdcontrol.collocation.nlp.transcription import OBJECTIVE_SIZE, Transcription
+from pdcontrol.collocation.tape import COMPILED_PART
+from pdcontrol.compiling import AddressTable, announced, called, compiled
 
 _LINE_SEARCH_REGULARISATION = 1e-12
 # The line search and its barrier. Wächter and Biegler's symbols are in brackets.
@@ -34,209 +51,370 @@ _RESTART_BARRIER = 0.1
 _MAX_CORRECTIONS = 3  # of the second order
 _LONGEST_STATE_STEP = 1.0  # in the solver's coordinates
 _STEP_GROWTH = 0.3  # by which that grows with each unit of the state
+_FILTER_SIZE = 1000  # pairs. After so many, each replaces the oldest
+
+_MEASURES = ("objective", "log_sum", "theta")  # f, Σ w log s and θ
+_STATE = np.dtype(
+    [
+        *((name, "f8") for name in ("tolerance", "barrier", "last_barrier", "convexification")),
+        *((name, "f8") for name in _MEASURES),
+        *((f"trial_{name}", "f8") for name in _MEASURES),
+        ("small_theta", "f8"),  # below which a step must lower φ
+        ("max_theta", "f8"),
+        ("error", "f8"),  # the largest, in the gradient and the rows
+        ("infeasibility", "f8"),
+        ("gap", "f8"),
+        *((name, "i8") for name in ("has_converged", "restarts", "filter_pairs", "states")),
+    ]
+)
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """A primal point, with the residuals c(x) + s, their sum θ, and the barrier objective φ."""
+class _Search(NamedTuple):
+    """What a line search keeps from step to step, beside the point in `newton`."""
 
-    x: Floats
-    slacks: Floats
-    residuals: Floats
-    infeasibility: float
-    merit: float
+    state: Annotated[Any, _STATE]
+    newton: Annotated[Any, NEWTONS]
+    lower: Annotated[Floats, "f8"]
+    upper: Annotated[Floats, "f8"]
+    state_columns: Annotated[Integers, "i8"]
+    weights: Annotated[Floats, "f8"]  # of the slacks in the barrier
+    variable_weights: Annotated[Floats, "f8"]
+    filter_thetas: Annotated[Floats, "f8"]
+    filter_phis: Annotated[Floats, "f8"]
+
+    trial_x: Annotated[Floats, "f8"]
+    trial_slacks: Annotated[Floats, "f8"]
+    trial_residuals: Annotated[Floats, "f8"]
+    corrected_residuals: Annotated[Floats, "f8"]
+    first_step: Annotated[Floats, "f8"]  # set aside while corrections are tried
+    first_slack_step: Annotated[Floats, "f8"]
+
+
+_SEARCHES = AddressTable(_Search, single_records=("state",))
+_search_at = _SEARCHES.row_at
 
 
 class LineSearch:
-    """One run of Wächter and Biegler's method. Iterating over it takes the steps, and gives each point.
+    """Wächter and Biegler's method, on one programme. The latest point is that of its `KktSystem`."""
 
-    `start` holds the variables alone, or a whole iterate. The barrier starts at `barrier`, and is weighted by the
-    `node_weights`, so that the central path depends neither on the mesh nor on any discounting.
-
-    Attributes
-    ----------
-    has_converged
-        Whether the latest point is a local minimum, to `tolerance`. If the points end without that, the method failed.
-    infeasibility
-        The latest point's largest residual.
-    gap
-        Roughly, the share of the objective that the latest point could still gain.
-    """
-
-    def __init__(
-        self,
-        nlp: Transcription,
-        kkt: KktSystem,
-        start: tuple[Floats, ...],
-        node_weights: Floats,
-        barrier: float,
-        tolerance: float,
-    ) -> None:
-        self._nlp = nlp
+    def __init__(self, nlp: Transcription, kkt: KktSystem) -> None:
         self._kkt = kkt
-        self._start = start
-        of_variables, of_rows = kkt.weights(node_weights)
-        self._weights = of_rows[kkt.inequalities]
-        self._variable_weights = of_variables.clip(max=1.0)
-        primal = PRIMAL_REGULARISATION * self._variable_weights
-        dual = _LINE_SEARCH_REGULARISATION / of_rows.clip(1e-4, 1.0)
-        self._regularisation = np.append(primal, -dual)
-        self._barrier = barrier
-        self._tolerance = tolerance
-        self._state_columns = np.unique(nlp.columns.states)
-        self._convexification = _FIRST_CONVEXIFICATION
-        self._filter: list[tuple[float, float]] = []
-        self._small_infeasibility = 0.0
-        self.has_converged = False
-        self.infeasibility = np.inf
-        self.gap = np.inf
+        newton = kkt.newton
+        self._search = _Search(
+            state=np.zeros(1, _STATE),
+            newton=kkt.table,
+            lower=nlp.lower,
+            upper=nlp.upper,
+            state_columns=np.unique(nlp.columns.states).astype("i8"),
+            weights=np.zeros_like(newton.slacks),
+            variable_weights=np.zeros_like(newton.x),
+            filter_thetas=np.zeros(_FILTER_SIZE),
+            filter_phis=np.zeros(_FILTER_SIZE),
+            trial_x=np.zeros_like(newton.x),
+            trial_slacks=np.zeros_like(newton.slacks),
+            trial_residuals=np.zeros_like(newton.residuals),
+            corrected_residuals=np.zeros_like(newton.residuals),
+            first_step=np.zeros_like(newton.step),
+            first_slack_step=np.zeros_like(newton.slacks),
+        )
+        self._table = _SEARCHES.of([self._search])
+        self._state = self._search.state[0]
+        self._state["states"] = len(self._search.state_columns)
 
-    def __iter__(self) -> Iterator[Iterate]:
-        kkt = self._kkt
-        point, multipliers = self._interior(self._start)
-        self._small_infeasibility = 1e-4 * max(point.infeasibility, 1.0)
-        ceiling = (1e4 * max(point.infeasibility, 1.0), -np.inf)
-        self._filter = [ceiling]
-        last_barrier = self._tolerance / _BARRIER_SOLVED / self._weights.max(initial=1.0)
-        restarts = 0
-        while True:
-            gradient, jacobian = kkt.derivatives(point.x, multipliers)
-            products = point.slacks * multipliers[kkt.inequalities]
-            self.infeasibility = float(np.abs(point.residuals).max())
-            error = float(np.max([np.abs(gradient).max(), self.infeasibility]))
-            if not error < DIVERGED**2:
+    @property
+    def has_converged(self) -> bool:
+        """Whether the latest point is a local minimum, to the tolerance."""
+        return bool(self._state["has_converged"])
+
+    @property
+    def infeasibility(self) -> float:
+        """The latest point's largest residual."""
+        return float(self._state["infeasibility"])
+
+    @property
+    def gap(self) -> float:
+        """Roughly, the share of the objective that the latest point could still gain."""
+        return float(self._state["gap"])
+
+    def steps(self, start: tuple[Floats, ...], node_weights: Floats, barrier: float, tolerance: float) -> Iterator[int]:
+        """Take the steps, and at each point give their count so far. If they end unconverged, the method failed.
+
+        `start` holds the variables alone, or a whole iterate. The barrier starts at `barrier`, and is weighted by the
+        `node_weights`, so that the central path depends neither on the mesh nor on any discounting.
+        """
+        search = self._search
+        of_variables, of_rows = self._kkt.weights(node_weights)
+        search.weights[:] = of_rows[self._kkt.inequalities]
+        search.variable_weights[:] = np.minimum(of_variables, 1.0)
+        primal = PRIMAL_REGULARISATION * search.variable_weights
+        dual = _LINE_SEARCH_REGULARISATION / of_rows.clip(1e-4, 1.0)
+        self._kkt.start_at(start, primal, dual)
+        self._state["tolerance"] = tolerance
+        self._state["barrier"] = barrier
+        self._state["last_barrier"] = tolerance / _BARRIER_SOLVED / search.weights.max(initial=1.0)
+
+        for steps in count():
+            if not _compiled_advance(self._table, steps == 0):
                 return
-            self.gap = float(np.abs(gradient).sum() + products.sum()) / OBJECTIVE_SIZE
-            self.has_converged = max(error, products.max(initial=0.0)) < self._tolerance
-            yield kkt.iterate(point.x, multipliers)
+            yield steps
             if self.has_converged:
                 return
-            while self._barrier > last_barrier and self._has_solved_the_barrier_problem(error, products):
-                self._barrier = max(min(_BARRIER_CUT * self._barrier, self._barrier**_BARRIER_POWER), last_barrier)
-                self._filter = [ceiling]
-                point = self._trial(point.x, point.slacks)
 
-            kkt.assemble(point.x, multipliers, point.slacks, jacobian, self._regularisation)
-            if not self._correct_the_inertia():
-                return
-            moved = self._step(point, multipliers, gradient)
-            if moved is None:
-                restarts += 1
-                if restarts > _MAX_RESTARTS:
-                    return
-                self._barrier = min(100 * self._barrier, _RESTART_BARRIER * restarts)
-                self._filter = [ceiling]
-                moved = self._interior((point.x,))
-            point, multipliers = moved
 
-    def _interior(self, start: tuple[Floats, ...]) -> tuple[_Trial, Floats]:
-        """The start, moved inside the inequalities as far as the barrier would hold it."""
-        kkt = self._kkt
-        nlp = self._nlp
-        push = min(INSIDE, self._barrier**0.5)
-        margin = push * np.minimum(nlp.upper - nlp.lower, 1.0)
-        x = start[0].clip(nlp.lower + margin, nlp.upper - margin)
-        room = -kkt.rows(x)[kkt.inequalities]
-        slacks = np.where(room > push / 100, room, np.maximum(-room, push))
-        multipliers = np.zeros(kkt.row_count) if len(start) == 1 else kkt.multipliers_of(start)
-        centred = self._barrier * self._weights / slacks
-        multipliers[kkt.inequalities] = np.maximum(multipliers[kkt.inequalities], centred)
-        return self._trial(x, slacks), multipliers
-
-    def _has_solved_the_barrier_problem(self, error: float, products: Floats) -> bool:
-        off_centre = np.abs(products - self._barrier * self._weights).max(initial=0.0)
-        return bool(max(error, off_centre) <= _BARRIER_SOLVED * self._barrier)
-
-    def _trial(self, x: Floats, slacks: Floats) -> _Trial:
-        inequalities = self._kkt.inequalities
-        residuals = self._kkt.rows(x)
-        slacks = np.maximum(slacks, -residuals[inequalities])  # which lowers both θ and φ
-        residuals[inequalities] += slacks
-        merit = self._nlp.objective(x) - self._barrier * (self._weights @ np.log(slacks))
-        return _Trial(x, slacks, residuals, float(np.abs(residuals).sum()), float(merit))
-
-    def _correct_the_inertia(self) -> bool:
-        """Factorise, with as little added to the Hessian as makes the step go downhill. False if nothing does."""
-        kkt = self._kkt
-        added = 0.0
-        while not (kkt.factorise() and kkt.has_the_inertia_of_a_minimum()):
-            wanted = 8 * added if added else max(self._convexification / 3, PRIMAL_REGULARISATION)
-            if wanted > _MAX_CONVEXIFICATION:
+@compiled
+def _advance(table: Integers, is_first: bool) -> bool:
+    """Move to the first point or to the next, and measure its errors. False if the method has failed."""
+    search = _search_at(table, 0)
+    state = search.state
+    newton = search.newton
+    sizes = newton.sizes
+    if is_first:
+        _move_inside(search)
+        state.small_theta = 1e-4 * max(state.theta, 1.0)
+        state.max_theta = 1e4 * max(state.theta, 1.0)
+        state.convexification = _FIRST_CONVEXIFICATION
+        state.restarts = 0
+    else:
+        _lower_the_barrier(search)
+        assemble(newton)
+        if not _correct_the_inertia(search):
+            return False
+        if not _step(search):
+            state.restarts += 1
+            if state.restarts > _MAX_RESTARTS:
                 return False
-            kkt.convexify((wanted - added) * self._variable_weights)
-            added = wanted
-        self._convexification = added or self._convexification
-        return True
+            state.barrier = min(100 * state.barrier, _RESTART_BARRIER * state.restarts)
+            fill(newton.multipliers, sizes.rows, 0.0)
+            _move_inside(search)
 
-    def _step(self, point: _Trial, multipliers: Floats, gradient: Floats) -> tuple[_Trial, Floats] | None:
-        """The next point and its multipliers, by backtracking along Newton's direction. None if no length will do."""
-        kkt = self._kkt
-        duals = multipliers[kkt.inequalities]
-        to_the_centre = self._barrier * self._weights / duals - point.slacks
-        variables = len(point.x)
+    set_gradient(newton)
+    state.infeasibility = max_norm(newton.residuals, sizes.rows)
+    state.error = larger(max_norm(newton.gradient, sizes.variables), state.infeasibility)
+    complementarity = dot(newton.slacks, newton.duals, sizes.slacks)
+    state.gap = (one_norm(newton.gradient, sizes.variables) + complementarity) / OBJECTIVE_SIZE
+    state.has_converged = larger(state.error, largest_product(newton)) < state.tolerance
+    is_sound: bool = state.error < DIVERGED * DIVERGED
+    return is_sound
 
-        def direction(residuals: Floats) -> tuple[Floats, Floats, float]:
-            right_side = -np.concatenate([gradient, residuals])
-            right_side[kkt.slack_rows] -= to_the_centre
-            step = kkt.solve_accurately(right_side)
-            slack_step = to_the_centre - point.slacks / duals * step[kkt.slack_rows]
-            inside = longest_step(point.slacks, slack_step, max(0.99, 1 - self._barrier))
-            return step, slack_step, min(inside, self._trusted_length(point.x, step))
 
-        def moved(step: Floats, slack_step: Floats, length: float) -> _Trial:
-            return self._trial(point.x + length * step[:variables], point.slacks + length * slack_step)
+_compiled_advance = announced(_advance, COMPILED_PART)
 
-        step, slack_step, length = direction(point.residuals)
-        slope = float(self._nlp.gradient(point.x) @ step[:variables])
-        slope -= self._barrier * float(self._weights @ (slack_step / point.slacks))
-        for backtracks in range(_MAX_BACKTRACKS):
-            trial = moved(step, slack_step, length)
-            if self._accepts(point, trial, length, slope):
-                return trial, self._next_multipliers(multipliers, step, length, trial.slacks)
-            # Curved constraints may reject a good step (the Maratos effect). Second-order corrections bend it.
-            residuals = length * point.residuals + trial.residuals
-            for _ in range(_MAX_CORRECTIONS if backtracks == 0 and trial.infeasibility >= point.infeasibility else 0):
-                bent_step, bent_slack_step, bent_length = direction(residuals)
-                bent = moved(bent_step, bent_slack_step, bent_length)
-                if self._accepts(point, bent, length, slope):
-                    return bent, self._next_multipliers(multipliers, bent_step, bent_length, bent.slacks)
-                if not bent.infeasibility < 0.99 * trial.infeasibility:
-                    break
-                trial = bent
-                residuals = bent_length * residuals + bent.residuals
-            length /= 2
-        return None
 
-    def _trusted_length(self, x: Floats, step: Floats) -> float:
-        """The share of a step over which its linear picture of the states can be believed."""
-        longest = _LONGEST_STATE_STEP + _STEP_GROWTH * np.abs(x[self._state_columns])
-        return 1 / max(float((np.abs(step[self._state_columns]) / longest).max()), 1.0)
+@called
+def _move_inside(search: _Search) -> None:
+    """Move the point inside the inequalities, as far as the barrier would hold it, and begin a new filter."""
+    newton = search.newton
+    barrier = search.state.barrier
+    push = min(INSIDE, math.sqrt(barrier))
+    for k in range(newton.sizes.variables):
+        margin = push * min(search.upper[k] - search.lower[k], 1.0)
+        search.trial_x[k] = min(max(newton.x[k], search.lower[k] + margin), search.upper[k] - margin)
 
-    def _accepts(self, point: _Trial, trial: _Trial, length: float, slope: float) -> bool:
-        """Whether a trial is better than the point, in θ or in φ, and than every point in the filter."""
-        if not np.isfinite(trial.infeasibility + trial.merit):
+    set_rows(newton, search.trial_x, search.trial_residuals)
+    for k in range(newton.sizes.slacks):
+        row = newton.inequalities[k]
+        room = -search.trial_residuals[row]
+        search.trial_slacks[k] = room if room > push / 100 else max(-room, push)
+        centred = barrier * search.weights[k] / search.trial_slacks[k]
+        newton.multipliers[row] = max(newton.multipliers[row], centred)
+    _measure_the_trial(search)
+    _adopt_the_trial(search)
+    search.state.filter_pairs = 0
+
+
+@called
+def _lower_the_barrier(search: _Search) -> None:
+    """For as long as the point solves the barrier problem well enough."""
+    state = search.state
+    newton = search.newton
+    while state.barrier > state.last_barrier:
+        error = state.error
+        for k in range(newton.sizes.slacks):
+            error = max(error, abs(newton.slacks[k] * newton.duals[k] - state.barrier * search.weights[k]))
+        if error > _BARRIER_SOLVED * state.barrier:
+            return
+        lowered = min(_BARRIER_CUT * state.barrier, math.pow(state.barrier, _BARRIER_POWER))
+        state.barrier = max(lowered, state.last_barrier)
+        state.filter_pairs = 0
+
+
+@called
+def _correct_the_inertia(search: _Search) -> bool:
+    """Factorise, with as little added to the Hessian as makes the step go downhill. False if nothing does."""
+    newton = search.newton
+    added = 0.0
+    while factorise(newton.matrix) != newton.sizes.variables:
+        wanted = 8 * added if added > 0 else max(search.state.convexification / 3, PRIMAL_REGULARISATION)
+        if wanted > _MAX_CONVEXIFICATION:
             return False
-        if any(trial.infeasibility >= theta and trial.merit >= phi for theta, phi in self._filter):
-            return False
-        rounding = 1e-14 * abs(point.merit)
-        promises_descent = slope < 0 and length * (-slope) ** 2.3 > point.infeasibility**1.1
-        if promises_descent and point.infeasibility <= self._small_infeasibility:
-            return trial.merit <= point.merit + _ARMIJO * length * slope + rounding
-        theta = (1 - _FILTER_MARGIN) * point.infeasibility
-        phi = point.merit - _FILTER_MARGIN * point.infeasibility + rounding
-        if trial.infeasibility > theta and trial.merit > phi:
-            return False
-        if not (promises_descent and trial.merit < phi):
-            self._filter.append((theta, phi))
-        return True
+        for k in range(newton.sizes.variables):
+            newton.matrix.entries[newton.diagonal_places[k]] += (wanted - added) * search.variable_weights[k]
+        added = wanted
+    if added > 0:
+        search.state.convexification = added
+    return True
 
-    def _next_multipliers(self, multipliers: Floats, step: Floats, length: float, slacks: Floats) -> Floats:
-        """Those of the equations go as far as the variables. The others go as far as keeps them positive."""
-        kkt = self._kkt
-        duals = multipliers[kkt.inequalities]
-        dual_step = step[kkt.slack_rows]
-        duals = duals + longest_step(duals, dual_step, max(0.99, 1 - self._barrier)) * dual_step
-        centred = self._barrier * self._weights / slacks
-        moved = multipliers + length * step[-kkt.row_count :]
-        moved[kkt.inequalities] = duals.clip(centred / DIVERGED, centred * DIVERGED)
-        return moved
+
+@called
+def _step(search: _Search) -> bool:
+    """Go to the next point, by backtracking along Newton's direction. False if no length will do."""
+    state = search.state
+    newton = search.newton
+    length = _set_direction(search, newton.residuals)
+    slope = dot(newton.nlp.gradient, newton.step, newton.sizes.variables)
+    for k in range(newton.sizes.slacks):
+        slope -= state.barrier * search.weights[k] * newton.slack_step[k] / newton.slacks[k]
+
+    for backtracks in range(_MAX_BACKTRACKS):
+        _try(search, length)
+        if _accepts(search, length, slope):
+            _move(search, length)
+            return True
+        if backtracks == 0 and state.trial_theta >= state.theta and _corrected_step(search, length, slope):
+            return True
+        length /= 2
+    return False
+
+
+@called
+def _corrected_step(search: _Search, length: float, slope: float) -> bool:
+    """Curved constraints may reject a good step (the Maratos effect). Second-order corrections bend it.
+
+    If none is accepted, the direction is left as it was.
+    """
+    newton = search.newton
+    sizes = newton.sizes
+    residuals = search.corrected_residuals
+    copy(newton.step, search.first_step, sizes.variables + sizes.rows)
+    copy(newton.slack_step, search.first_slack_step, sizes.slacks)
+    copy(newton.residuals, residuals, sizes.rows)
+
+    bent_length = length
+    for _ in range(_MAX_CORRECTIONS):
+        theta_before = search.state.trial_theta
+        for row in range(sizes.rows):
+            residuals[row] = bent_length * residuals[row] + search.trial_residuals[row]
+        bent_length = _set_direction(search, residuals)
+        _try(search, bent_length)
+        if _accepts(search, length, slope):
+            _move(search, bent_length)
+            return True
+        if not search.state.trial_theta < 0.99 * theta_before:
+            break
+
+    copy(search.first_step, newton.step, sizes.variables + sizes.rows)
+    copy(search.first_slack_step, newton.slack_step, sizes.slacks)
+    return False
+
+
+@called
+def _set_direction(search: _Search, residuals: Floats) -> float:
+    """Solve for the step that mends these residuals, and return the longest share of it that may be taken."""
+    newton = search.newton
+    sizes = newton.sizes
+    barrier = search.state.barrier
+    set_right_side(newton, residuals)
+    for k in range(sizes.slacks):
+        to_the_centre = barrier * search.weights[k] / newton.duals[k] - newton.slacks[k]
+        newton.right_side[sizes.variables + newton.inequalities[k]] -= to_the_centre
+        newton.slack_step[k] = to_the_centre
+    solve(newton.matrix, newton.right_side, newton.step, True)
+    for k in range(sizes.slacks):
+        dual_step = newton.step[sizes.variables + newton.inequalities[k]]
+        newton.slack_step[k] -= newton.slacks[k] / newton.duals[k] * dual_step
+
+    # Over a longer step, its linear picture of the states cannot be believed.
+    excess = 1.0
+    for k in range(search.state.states):
+        column = search.state_columns[k]
+        trusted = _LONGEST_STATE_STEP + _STEP_GROWTH * abs(newton.x[column])
+        excess = max(excess, abs(newton.step[column]) / trusted)
+    inside = longest_step(newton.slacks, newton.slack_step, sizes.slacks, max(0.99, 1 - barrier))
+    return min(inside, 1 / excess)
+
+
+@called
+def _try(search: _Search, length: float) -> None:
+    """Make the trial the point at this share of the step."""
+    newton = search.newton
+    for k in range(newton.sizes.variables):
+        search.trial_x[k] = newton.x[k] + length * newton.step[k]
+    for k in range(newton.sizes.slacks):
+        search.trial_slacks[k] = newton.slacks[k] + length * newton.slack_step[k]
+    set_rows(newton, search.trial_x, search.trial_residuals)
+    _measure_the_trial(search)
+
+
+@called
+def _measure_the_trial(search: _Search) -> None:
+    """Add its slacks to its rows, and work out what θ and φ are made of."""
+    newton = search.newton
+    log_sum = 0.0
+    for k in range(newton.sizes.slacks):
+        row = newton.inequalities[k]
+        slack = max(search.trial_slacks[k], -search.trial_residuals[row])  # which lowers both θ and φ
+        search.trial_slacks[k] = slack
+        search.trial_residuals[row] += slack
+        log_sum += search.weights[k] * math.log(slack)
+    search.state.trial_objective = newton.nlp.numbers.objective
+    search.state.trial_log_sum = log_sum
+    search.state.trial_theta = one_norm(search.trial_residuals, newton.sizes.rows)
+
+
+@called
+def _accepts(search: _Search, length: float, slope: float) -> bool:
+    """Whether the trial is better than the point, in θ or in φ, and than every point in the filter."""
+    state = search.state
+    phi = state.objective - state.barrier * state.log_sum
+    trial_phi = state.trial_objective - state.barrier * state.trial_log_sum
+    if not (state.trial_theta < state.max_theta and abs(trial_phi) < math.inf):
+        return False
+    for k in range(min(state.filter_pairs, _FILTER_SIZE)):
+        if state.trial_theta >= search.filter_thetas[k] and trial_phi >= search.filter_phis[k]:
+            return False
+
+    rounding = 1e-14 * abs(phi)
+    promises_descent = slope < 0 and length * math.pow(-slope, 2.3) > math.pow(state.theta, 1.1)
+    if promises_descent and state.theta <= state.small_theta:
+        descends: bool = trial_phi <= phi + _ARMIJO * length * slope + rounding
+        return descends
+    theta_to_beat = (1 - _FILTER_MARGIN) * state.theta
+    phi_to_beat = phi - _FILTER_MARGIN * state.theta + rounding
+    if state.trial_theta > theta_to_beat and trial_phi > phi_to_beat:
+        return False
+    if not (promises_descent and trial_phi < phi_to_beat):
+        search.filter_thetas[state.filter_pairs % _FILTER_SIZE] = theta_to_beat
+        search.filter_phis[state.filter_pairs % _FILTER_SIZE] = phi_to_beat
+        state.filter_pairs += 1
+    return True
+
+
+@called
+def _move(search: _Search, length: float) -> None:
+    """Adopt the trial. The equations' multipliers go as far as the variables, and the others as keeps them positive."""
+    newton = search.newton
+    sizes = newton.sizes
+    barrier = search.state.barrier
+    _adopt_the_trial(search)
+    for row in range(sizes.rows):
+        newton.multipliers[row] += length * newton.step[sizes.variables + row]
+
+    for k in range(sizes.slacks):
+        newton.dual_step[k] = newton.step[sizes.variables + newton.inequalities[k]]
+    dual_length = longest_step(newton.duals, newton.dual_step, sizes.slacks, max(0.99, 1 - barrier))
+    for k in range(sizes.slacks):
+        dual = newton.duals[k] + dual_length * newton.dual_step[k]
+        centred = barrier * search.weights[k] / newton.slacks[k]
+        newton.multipliers[newton.inequalities[k]] = min(max(dual, centred / DIVERGED), centred * DIVERGED)
+
+
+@called
+def _adopt_the_trial(search: _Search) -> None:
+    newton = search.newton
+    state = search.state
+    copy(search.trial_x, newton.x, newton.sizes.variables)
+    copy(search.trial_slacks, newton.slacks, newton.sizes.slacks)
+    copy(search.trial_residuals, newton.residuals, newton.sizes.rows)
+    state.objective = state.trial_objective
+    state.log_sum = state.trial_log_sum
+    state.theta = state.trial_theta

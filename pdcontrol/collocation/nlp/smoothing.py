@@ -30,7 +30,7 @@ class Smoothing:
 
 
 class Penalty:
-    """The prices as a sum of squares. `rows`, `columns` and `entries` list its Hessian."""
+    """The prices as ½ xᵀ H x + bᵀ x + c. `rows`, `columns` and `entries` list H, and the ties give b and c."""
 
     def __init__(self, system: System, mesh: Mesh, columns: Columns, smoothing: Smoothing) -> None:
         self._columns = columns
@@ -46,26 +46,16 @@ class Penalty:
         prices = smoothing.price * (mesh.widths / mesh.span) ** 2
         entries = 2 * prices[:, None, None, None] * mean_square[:, :, None] / ranges**2
         wiggles = np.broadcast_arrays(variables[:, :, None], variables[:, None], entries)
-        self._wiggle_rows, self._wiggle_columns, self._wiggle_entries = (part.ravel() for part in wiggles)
+        wiggle_rows, wiggle_columns, wiggle_entries = (part.ravel() for part in wiggles)
 
         self._tied = columns.at_nodes[:, system.states + np.array(smoothing.tied, dtype=int)].ravel()
         self._tie_entries = np.repeat(2 * smoothing.tie_price * mesh.weights / mesh.span, len(smoothing.tied))
-        self._anchors = np.zeros(len(self._tied))
-        self.rows = np.append(self._wiggle_rows, self._tied)
-        self.columns = np.append(self._wiggle_columns, self._tied)
-        self.entries = np.append(self._wiggle_entries, self._tie_entries)
+        self.rows = np.append(wiggle_rows, self._tied)
+        self.columns = np.append(wiggle_columns, self._tied)
+        self.entries = np.append(wiggle_entries, self._tie_entries)
 
-    def tie_to(self, x: Floats) -> None:
-        """Take these variables as the start."""
-        self._anchors = x[self._tied]
-
-    def value(self, x: Floats) -> float:
-        """The sum."""
-        wiggles = x[self._wiggle_rows] @ (self._wiggle_entries * x[self._wiggle_columns])
-        strays = self._tie_entries @ (x[self._tied] - self._anchors) ** 2
-        return float(wiggles + strays) / 2
-
-    def gradient(self, x: Floats) -> Floats:
-        """Its gradient."""
-        amounts = np.append(x[self._wiggle_columns], x[self._tied] - self._anchors)
-        return self._columns.gather(self.rows, self.entries * amounts)
+    def tied_to(self, x: Floats) -> tuple[Floats, float]:
+        """b and c, if these variables are the start."""
+        anchors = x[self._tied]
+        pulls = self._tie_entries * anchors
+        return -self._columns.gather(self._tied, pulls), float(pulls @ anchors) / 2

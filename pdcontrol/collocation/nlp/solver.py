@@ -1,6 +1,7 @@
 """The optimum on one mesh, and the cache of what has been compiled for it.
 
-Only a point that IPOPT calls optimal can become an answer.
+An answer is a point that IPOPT calls optimal, or one at which the compiled steps meet IPOPT's own conditions to half
+its tolerance: the Lagrangian's gradient, the rows, and each product of a slack and its multiplier.
 """
 
 import math
@@ -142,6 +143,7 @@ class NlpSolver:
         self._nlp = nlp
         self._kkt = KktSystem(nlp)
         self._mehrotra = Mehrotra(self._kkt)
+        self._line_search = LineSearch(nlp, self._kkt)
         self._runners: dict[tuple[Any, ...], Runner] = {}
 
     def run(self, start: Trajectory, method: Method, settings: Settings, deadline: float) -> tuple[Trajectory, Work]:
@@ -164,38 +166,44 @@ class NlpSolver:
             point = rough.point
             iterations = rough.iterations
         predicted = predicted or self._mehrotra.from_warm_start(point, tolerance)
+        has_converged = predicted is not None
         work = Work()
         if predicted is None:
-            predicted, work = self._line_search(start, point, tolerance, method, settings, deadline)
-            if predicted and work.gap > 0:
-                return self._nlp.unpack(start, predicted), replace(work, iterations=iterations)
+            predicted, work = self._search_along_lines(start, point, tolerance, method, settings, deadline)
+            has_converged = predicted is not None and self._line_search.has_converged
+        if time.monotonic() >= deadline:
+            raise NoOptimum("time-limit", self._nlp.unpack(start, predicted or point))
+        # Options of the user's may ask more of an optimum, and only IPOPT can read them.
+        if predicted and (work.gap > 0 or (has_converged and not settings.ipopt)):
+            return self._nlp.unpack(start, predicted), replace(work, iterations=iterations)
         warm = _warm_options(push=1e-13 if predicted else 1e-6)
         final = self._ipopt(start, predicted or point, options | warm, deadline)
         return self._nlp.unpack(start, final.point), replace(work, iterations=iterations + final.iterations)
 
-    def _line_search(
+    def _search_along_lines(
         self, start: Trajectory, first: Iterate, tolerance: float, method: Method, settings: Settings, deadline: float
     ) -> tuple[Iterate | None, Work]:
         """The point at which the line search converged, all but converged, or was not worth going on from."""
         nlp = self._nlp
-        search = LineSearch(nlp, self._kkt, first, nlp.unpack(start, first).importance(), _WARM_BARRIER, tolerance)
+        search = self._line_search
+        importance = nlp.unpack(start, first).importance()
         max_steps = int(min(settings.max_iterations, method.max_cost / start.size))
         nearest = None
         least_gap = math.inf
         steps = 0
         steps_since_nearer = 0
-        for steps, point in enumerate(islice(search, max_steps)):
+        for steps in islice(search.steps(first, importance, _WARM_BARRIER, tolerance), max_steps):
             if search.has_converged:
-                return point, Work(line_search_steps=steps)
+                return self._kkt.iterate(), Work(line_search_steps=steps)
             if time.monotonic() > deadline:
-                raise NoOptimum("time-limit", nlp.unpack(start, point))
+                raise NoOptimum("time-limit", nlp.unpack(start, self._kkt.iterate()))
             steps_since_nearer += 1
             if search.infeasibility < _ALL_BUT_FEASIBLE and search.gap < least_gap / 2:
-                nearest = point
+                nearest = self._kkt.iterate()
                 least_gap = search.gap
                 steps_since_nearer = 0
-                if steps >= _PATIENCE and _is_far_too_coarse(nlp.unpack(start, point), search.gap, settings):
-                    return point, Work(line_search_steps=steps, gap=search.gap)
+                if steps >= _PATIENCE and _is_far_too_coarse(nlp.unpack(start, nearest), search.gap, settings):
+                    return nearest, Work(line_search_steps=steps, gap=search.gap)
             if least_gap < _ALL_BUT_OPTIMAL and steps_since_nearer > _PATIENCE:
                 break
         return (nearest if least_gap < _ALL_BUT_OPTIMAL else None), Work(line_search_steps=steps)
@@ -206,15 +214,15 @@ class NlpSolver:
         """Roughly, the optimum in whose basin a guess lies. None if that proves to be a known one, or is not found."""
         nlp = self._nlp
         x = nlp.load(start, screen.size)
-        search = LineSearch(nlp, self._kkt, (x,), screen.importance, _COLD_BARRIER, _SCREENING_TOLERANCE)
+        search = self._line_search
         max_steps = min(_MAX_SCREENING_STEPS, settings.max_iterations)
         work = Work()
-        for steps, point in enumerate(search):
+        for steps in search.steps((x,), screen.importance, _COLD_BARRIER, _SCREENING_TOLERANCE):
             work = Work(line_search_steps=steps)
-            if screen.is_known(point[0][nlp.columns.at_nodes]):
+            if screen.is_known(self._kkt.newton.x[nlp.columns.at_nodes]):
                 return None, work
             if search.has_converged or (steps >= max_steps and search.infeasibility < _ALL_BUT_FEASIBLE):
-                return nlp.unpack(start, point), work
+                return nlp.unpack(start, self._kkt.iterate()), work
             if steps >= max_steps:
                 break
             if time.monotonic() > deadline:
@@ -231,7 +239,7 @@ class NlpSolver:
         return (None if is_known else nlp.unpack(start, run.point)), replace(work, iterations=run.iterations)
 
     def _ipopt(self, start: Trajectory, point: tuple[Floats, ...], options: dict[str, Any], deadline: float) -> Run:
-        # Setting IPOPT up costs more than confirming a warm point, so the last one is kept.
+        # Setting IPOPT up costs more than finishing from a warm point, so the last one is kept.
         route = ipopt_route()
         key = (route, *options.items())
         with interrupts_held_back() as was_interrupted:

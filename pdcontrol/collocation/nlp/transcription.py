@@ -1,33 +1,186 @@
-"""Direct transcription by Radau collocation: the nonlinear programme for one mesh, in the form that cyipopt calls.
+"""Direct transcription by Radau collocation: the nonlinear programme for one mesh.
 
     minimise  Σ w h running + terminal    subject to    h rates − D y = 0  and the path rows, at each node
 
 with w the Radau weights, D the differentiation matrix and h the element's width. A row's multiplier over its weight is
-the costate. Parameters are data, so one transcription serves every solve on its mesh.
+the costate. Parameters are data, so one transcription serves every solve on its mesh. The functions are compiled,
+and IPOPT calls the same ones as the interior-point steps do.
 
 References
 ----------
 Garg, Patterson, Hager, Rao, Benson and Huntington (2010), Automatica 46(11), 1843-1851.
 """
 
+from typing import Annotated, Any, NamedTuple
+
 import numpy as np
 
-from pdcontrol.arrays import Floats, Integers
+from pdcontrol.arrays import Floats, Integers, Records
 from pdcontrol.collocation.mesh import Mesh
 from pdcontrol.collocation.nlp.columns import Columns
+from pdcontrol.collocation.nlp.linear_algebra import TERM, add_terms, copy, dot, fill, set_terms, terms
 from pdcontrol.collocation.nlp.smoothing import Penalty, Smoothing
+from pdcontrol.collocation.symbolic import Differentiated
 from pdcontrol.collocation.system import System
+from pdcontrol.collocation.tape import ALL_LANES, COMPILED_PART, INSTRUCTION, Cells, joined, run_tape
 from pdcontrol.collocation.trajectory import Multipliers, Trajectory
+from pdcontrol.compiling import AddressTable, announced, called, compiled
 
 Iterate = tuple[Floats, Floats, Floats, Floats]
 """The variables, and the multipliers of the rows, of the lower bounds and of the upper bounds."""
 
 OBJECTIVE_SIZE = 1000.0  # IPOPT's tolerance and barrier are absolute. At this size they leave 1e-9 of the objective.
 _VALUES, _JACOBIAN, _HESSIAN = range(3)
+_COST_WEIGHT, _PENALTY_WEIGHT = range(2)  # the first cells: what multiplies each in the Lagrangian
+
+_NUMBERS = np.dtype(
+    [
+        ("variables", "i8"),
+        ("rows", "i8"),
+        ("scale", "f8"),  # of the cost
+        ("penalty_constant", "f8"),
+        ("objective", "f8"),  # at the latest point
+    ]
+)
+
+
+class Programme(NamedTuple):
+    """The programme as compiled code takes it. Each of its functions is a tape, and then a linear map of the cells."""
+
+    numbers: Annotated[Any, _NUMBERS]
+    cells: Annotated[Floats, "f8"]
+    value_tape: Annotated[Records, INSTRUCTION]
+    jacobian_tape: Annotated[Records, INSTRUCTION]
+    hessian_tape: Annotated[Records, INSTRUCTION]
+
+    # Into the cells: from the variables, from the multipliers, and from the cost's weight
+    input_terms: Annotated[Records, TERM]
+    multiplier_terms: Annotated[Records, TERM]
+    weight_terms: Annotated[Records, TERM]
+
+    # Out of the cells
+    value_terms: Annotated[Records, TERM]
+    gradient_terms: Annotated[Records, TERM]
+    jacobian_terms: Annotated[Records, TERM]
+    hessian_terms: Annotated[Records, TERM]
+
+    # Straight from the variables: −D y, and the penalty's gradient H x + b
+    slope_terms: Annotated[Records, TERM]
+    penalty_terms: Annotated[Records, TERM]
+    penalty_slopes: Annotated[Floats, "f8"]
+    penalty_gradient: Annotated[Floats, "f8"]
+
+    # At the latest point
+    values: Annotated[Floats, "f8"]  # the rows, and then the cost
+    gradient: Annotated[Floats, "f8"]
+    jacobian: Annotated[Floats, "f8"]
+    hessian: Annotated[Floats, "f8"]
+
+
+PROGRAMMES = AddressTable(Programme, single_records=("numbers",))
+_programme_at = PROGRAMMES.row_at
+
+
+@called
+def set_values(nlp: Programme, x: Floats) -> None:
+    """Work out the rows and the objective."""
+    numbers = nlp.numbers
+    set_terms(nlp.input_terms, x, nlp.cells)
+    run_tape(nlp.value_tape, nlp.cells, ALL_LANES)
+    fill(nlp.values, numbers.rows + 1, 0.0)
+    add_terms(nlp.value_terms, nlp.cells, nlp.values)
+    add_terms(nlp.slope_terms, x, nlp.values)
+
+    _set_penalty_gradient(nlp, x)
+    twice_penalty = dot(x, nlp.penalty_gradient, numbers.variables) + dot(x, nlp.penalty_slopes, numbers.variables)
+    numbers.objective = numbers.scale * nlp.values[numbers.rows] + twice_penalty / 2 + numbers.penalty_constant
+
+
+@called
+def set_first_derivatives(nlp: Programme, x: Floats) -> None:
+    """Work out the objective's gradient and the rows' Jacobian."""
+    numbers = nlp.numbers
+    set_terms(nlp.input_terms, x, nlp.cells)
+    run_tape(nlp.jacobian_tape, nlp.cells, ALL_LANES)
+    set_terms(nlp.jacobian_terms, nlp.cells, nlp.jacobian)
+
+    fill(nlp.gradient, numbers.variables, 0.0)
+    add_terms(nlp.gradient_terms, nlp.cells, nlp.gradient)
+    _set_penalty_gradient(nlp, x)
+    for k in range(numbers.variables):
+        nlp.gradient[k] = numbers.scale * nlp.gradient[k] + nlp.penalty_gradient[k]
+
+
+@called
+def set_hessian(nlp: Programme, x: Floats, multipliers: Floats, objective_factor: float) -> None:
+    """Work out the Lagrangian's Hessian."""
+    numbers = nlp.numbers
+    nlp.cells[_COST_WEIGHT] = objective_factor * numbers.scale
+    nlp.cells[_PENALTY_WEIGHT] = objective_factor
+    set_terms(nlp.input_terms, x, nlp.cells)
+    set_terms(nlp.multiplier_terms, multipliers, nlp.cells)
+    set_terms(nlp.weight_terms, nlp.cells, nlp.cells)
+    run_tape(nlp.hessian_tape, nlp.cells, ALL_LANES)
+    set_terms(nlp.hessian_terms, nlp.cells, nlp.hessian)
+
+
+@called
+def _set_penalty_gradient(nlp: Programme, x: Floats) -> None:
+    numbers = nlp.numbers
+    copy(nlp.penalty_slopes, nlp.penalty_gradient, numbers.variables)
+    add_terms(nlp.penalty_terms, x, nlp.penalty_gradient)
+
+
+class _Point(NamedTuple):
+    """Where Python wants the functions."""
+
+    x: Annotated[Floats, "f8"]
+    multipliers: Annotated[Floats, "f8"]
+
+
+_POINTS = AddressTable(_Point)
+_point_at = _POINTS.row_at
+
+
+@compiled
+def _evaluate(table: Integers, order: int, point: Integers, objective_factor: float) -> None:
+    """One of the three, for Python."""
+    nlp = _programme_at(table, 0)
+    at = _point_at(point, 0)
+    if order == _VALUES:
+        set_values(nlp, at.x)
+    elif order == _JACOBIAN:
+        set_first_derivatives(nlp, at.x)
+    else:
+        set_hessian(nlp, at.x, at.multipliers, objective_factor)
+
+
+_compiled_evaluate = announced(_evaluate, COMPILED_PART)
+
+
+class _Site:
+    """The cells of one of the system's functions, at all the nodes or at the boundary. Each has a row for a lane."""
+
+    def __init__(self, cells: Cells, function: Differentiated, lanes: int) -> None:
+        self.inputs = cells.table(lanes, function.with_multipliers.numel())
+        first_input = int(self.inputs[0, 0])
+        placed = [
+            cells.place(each.tape, lanes, first_input)
+            for each in (function.values, function.jacobian, function.hessian)
+        ]
+        self.tapes = [instructions for instructions, _ in placed]
+        self.values, self.jacobian, self.hessian = (outputs for _, outputs in placed)
+        self.multipliers = self.inputs[:, -self.values.shape[1] :]  # of the cost, and then of each row
 
 
 class Transcription:
-    """The objective, the rows and their derivatives. `load` gives them the data of a solve."""
+    """The objective, the rows and their derivatives. `load` gives them the data of a solve.
+
+    Attributes
+    ----------
+    table
+        Its `Programme`, for compiled code.
+    """
 
     def __init__(self, system: System, mesh: Mesh, smoothing: Smoothing) -> None:
         self.system = system
@@ -36,6 +189,7 @@ class Transcription:
         self.lower = self.columns.lower
         self.upper = self.columns.upper
         self._penalty = Penalty(system, mesh, self.columns, smoothing) if smoothing.controls else None
+        self._times = system.sided_times(mesh, mesh.rule.nodes)
         self._scale = 1.0
 
         nodes = len(mesh.nodes)
@@ -45,133 +199,143 @@ class Transcription:
         self.row_lower = np.where(is_equality, 0.0, -np.inf)
         self.row_upper = np.zeros(len(is_equality))
 
-        # What multiplies each output of the system at each node: w h, then h for rates, then 1.
-        self._factor = np.ones((nodes, 1 + system.states + len(system.path_keys)))
+        # For each output of the system at each node: its row, and what multiplies it. That is w h for the cost, h for
+        # rates, and otherwise 1. The cost counts as a row after the last.
+        cost_row = len(is_equality)
+        self._rows = np.column_stack([np.full(nodes, cost_row), np.arange(self._node_rows).reshape(nodes, -1)])
+        self._end_rows = np.append(cost_row, np.arange(self._node_rows, cost_row))
+        self._factor = np.ones(self._rows.shape)
         self._factor[:, 0] = mesh.weights
         self._factor[:, 1 : 1 + system.states] = np.repeat(mesh.widths, mesh.degree)[:, None]
 
-        instant = system.instant
-        boundary = system.boundary.function
-        self._instant = [each.bind(nodes) for each in (instant.values, instant.jacobian, instant.hessian)]
-        self._boundary = [each.bind(1) for each in (boundary.values, boundary.jacobian, boundary.hessian)]
-        self._last_points = [b""] * 3
-        self._times = system.sided_times(mesh, mesh.rule.nodes)
-        self._lay_out_jacobian()
-        self._lay_out_hessian()
+        cells = Cells()
+        cells.take(len((_COST_WEIGHT, _PENALTY_WEIGHT)))
+        self._instant = _Site(cells, system.instant, nodes)
+        self._boundary = _Site(cells, system.boundary.function, 1)
+        self._programme = self._programme_in(cells.array())
+        self.table = PROGRAMMES.of([self._programme])
+        self._point = _Point(np.zeros(self.columns.count), np.zeros(cost_row))
+        self._point_table = _POINTS.of([self._point])
 
-    def _lay_out_jacobian(self) -> None:
-        """IPOPT adds up entries that share a position, so the parts are simply listed in turn."""
-        system = self.system
-        mesh = self.mesh
+    def _programme_in(self, cells: Floats) -> Programme:
+        """All the tapes and the terms."""
+        instant = self._instant
+        boundary = self._boundary
         columns = self.columns
-        outputs, unknowns = system.instant.jacobian_pattern
-        end_outputs, end_entries = system.boundary.function.jacobian_pattern
-        self._of_cost = np.flatnonzero(outputs == 0)
-        self._of_rows = np.flatnonzero(outputs > 0)
-        self._of_end_cost = np.flatnonzero(end_outputs == 0)
-        self._of_end_rows = np.flatnonzero(end_outputs > 0)
-        self._row_factor = self._factor[:, outputs[self._of_rows]]
-        at_nodes = columns.at_nodes[:, unknowns]
-        at_ends = columns.ends[end_entries]
-        self._cost_columns = _joined(at_nodes[:, self._of_cost], at_ends[self._of_end_cost])
+        variables = columns.count
+        rows = len(self.row_lower)
+        tapes = [joined(*parts) for parts in zip(instant.tapes, boundary.tapes, strict=True)]
+        penalty_terms = terms()
+        if self._penalty is not None:
+            penalty_terms = terms((self._penalty.rows, self._penalty.columns, OBJECTIVE_SIZE * self._penalty.entries))
+        defect_rows = self._rows[:, 1 : 1 + self.system.states].reshape(len(self.mesh), self.mesh.degree, 1, -1)
+        slope_terms = terms((defect_rows, columns.states[:, None], -self.mesh.rule.derivative[:, :, None]))
+        gradient_terms, jacobian_terms, jacobian = self._lay_out_first_derivatives(slope_terms[:-1])
+        hessian_terms = self._lay_out_hessian(penalty_terms[:-1])
 
-        first_rows = (self._factor.shape[1] - 1) * np.arange(len(mesh.nodes))[:, None]
-        defect_rows = (first_rows + np.arange(system.states)).reshape(len(mesh), mesh.degree, 1, -1)
-        slope_rows, slope_columns, slopes = np.broadcast_arrays(
-            defect_rows,
-            columns.states[:, None],
-            -mesh.rule.derivative[:, :, None],
+        return Programme(
+            numbers=np.array([(variables, rows, 1.0, 0.0, 0.0)], _NUMBERS),
+            cells=cells,
+            value_tape=tapes[_VALUES],
+            jacobian_tape=tapes[_JACOBIAN],
+            hessian_tape=tapes[_HESSIAN],
+            input_terms=terms(
+                (instant.inputs[:, : self.system.width], columns.at_nodes, 1.0),
+                (boundary.inputs[0, : len(columns.ends)], columns.ends, 1.0),
+            ),
+            multiplier_terms=terms(
+                (instant.multipliers[:, 1:], self._rows[:, 1:], self._factor[:, 1:]),
+                (boundary.multipliers[0, 1:], self._end_rows[1:], 1.0),
+            ),
+            weight_terms=terms(
+                (instant.multipliers[:, 0], _COST_WEIGHT, self._factor[:, 0]),
+                (boundary.multipliers[:, 0], _COST_WEIGHT, 1.0),
+            ),
+            value_terms=terms((self._rows, instant.values, self._factor), (self._end_rows, boundary.values[0], 1.0)),
+            gradient_terms=gradient_terms,
+            jacobian_terms=jacobian_terms,
+            hessian_terms=hessian_terms,
+            slope_terms=slope_terms,
+            penalty_terms=penalty_terms,
+            penalty_slopes=np.zeros(variables),
+            penalty_gradient=np.zeros(variables),
+            values=np.zeros(rows + 1),
+            gradient=np.zeros(variables),
+            jacobian=jacobian,
+            hessian=np.zeros(len(hessian_terms) - 1),
         )
-        self._slopes = slopes.ravel()
-        node_rows = first_rows + outputs[self._of_rows] - 1
-        end_rows = self._node_rows + end_outputs[self._of_end_rows] - 1
+
+    def _lay_out_first_derivatives(self, slopes: Records) -> tuple[Records, Records, Floats]:
+        """The terms of the gradient and of the Jacobian, and the Jacobian's entries, of which the slopes never change.
+
+        IPOPT adds up entries that share a position, so the parts are simply listed in turn.
+        """
+        outputs, unknowns = self.system.instant.jacobian_pattern
+        end_outputs, end_entries = self.system.boundary.function.jacobian_pattern
+        rows = _in_turn(self._rows[:, outputs], self._end_rows[end_outputs])
+        columns = _in_turn(self.columns.at_nodes[:, unknowns], self.columns.ends[end_entries])
+        cells = _in_turn(self._instant.jacobian, self._boundary.jacobian)
+        factors = _in_turn(self._factor[:, outputs], np.ones(len(end_outputs)))
+
+        of_cost = rows == len(self.row_lower)
+        of_rows = ~of_cost
         self._jacobian_pattern = (
-            _joined(slope_rows, node_rows, end_rows),
-            _joined(slope_columns, at_nodes[:, self._of_rows], at_ends[self._of_end_rows]),
+            _in_turn(rows[of_rows], slopes["target"]),
+            _in_turn(columns[of_rows], slopes["source"]),
         )
+        count = np.count_nonzero(of_rows)
+        gradient_terms = terms((columns[of_cost], cells[of_cost], factors[of_cost]))
+        jacobian_terms = terms((np.arange(count), cells[of_rows], factors[of_rows]))
+        return gradient_terms, jacobian_terms, np.append(np.zeros(count), slopes["factor"])
 
-    def _lay_out_hessian(self) -> None:
+    def _lay_out_hessian(self, penalty: Records) -> Records:
+        """The terms of the Hessian's entries on and below its diagonal."""
         columns = self.columns
         firsts, seconds = self.system.instant.hessian_pattern
         end_firsts, end_seconds = self.system.boundary.function.hessian_pattern
-        left = _joined(columns.at_nodes[:, firsts], columns.ends[end_firsts])
-        right = _joined(columns.at_nodes[:, seconds], columns.ends[end_seconds])
+        left = _in_turn(columns.at_nodes[:, firsts], columns.ends[end_firsts])
+        right = _in_turn(columns.at_nodes[:, seconds], columns.ends[end_seconds])
+        cells = _in_turn(self._instant.hessian, self._boundary.hessian)
         # An entry below the diagonal stands for its mirror too. If two unknowns share a variable, both land on it.
         is_mixed = np.append(np.tile(firsts != seconds, len(columns.at_nodes)), end_firsts != end_seconds)
-        self._counted_twice = np.flatnonzero(is_mixed & (left == right))
-        self._penalty_entries = np.empty(0)
-        if self._penalty is not None:
-            is_below = self._penalty.rows >= self._penalty.columns
-            left = np.append(left, self._penalty.rows[is_below])
-            right = np.append(right, self._penalty.columns[is_below])
-            self._penalty_entries = OBJECTIVE_SIZE * self._penalty.entries[is_below]
-        self._hessian_pattern = (np.maximum(left, right), np.minimum(left, right))
+        factors = np.where(is_mixed & (left == right), 2.0, 1.0)
 
-    def _run(self, order: int, x: Floats) -> tuple[Floats, Floats]:
-        """The outputs at the nodes and at the boundary. The objective and the rows share one evaluation."""
-        instant = self._instant[order]
-        boundary = self._boundary[order]
-        point = x.tobytes()
-        if order == _HESSIAN or point != self._last_points[order]:
-            instant.inputs[:, : self.system.width] = x[self.columns.at_nodes]
-            boundary.inputs[0, : len(self.columns.ends)] = x[self.columns.ends]
-            instant.run()
-            boundary.run()
-            self._last_points[order] = point
-        return instant.outputs, boundary.outputs[0]
+        below = penalty[penalty["target"] >= penalty["source"]]
+        self._hessian_pattern = (
+            _in_turn(np.maximum(left, right), below["target"]),
+            _in_turn(np.minimum(left, right), below["source"]),
+        )
+        return terms(
+            (np.arange(len(cells)), cells, factors),
+            (len(cells) + np.arange(len(below)), _PENALTY_WEIGHT, below["factor"]),
+        )
 
-    def _cost(self, x: Floats) -> float:
-        instant, boundary = self._run(_VALUES, x)
-        return float(self.mesh.weights @ instant[:, 0] + boundary[0])
-
-    def _cost_gradient(self, x: Floats) -> Floats:
-        instant, boundary = self._run(_JACOBIAN, x)
-        running = instant[:, self._of_cost] * self.mesh.weights[:, None]
-        parts = np.concatenate([running.ravel(), boundary[self._of_end_cost]])
-        return self.columns.gather(self._cost_columns, parts)
+    def _at(self, order: int, x: Floats, objective_factor: float = 1.0) -> Programme:
+        """The programme, with its values or its derivatives of this order at x."""
+        self._point.x[:] = x
+        _compiled_evaluate(self.table, order, self._point_table, float(objective_factor))
+        return self._programme
 
     def objective(self, x: Floats) -> float:
         """The scaled objective, with any penalty."""
-        total = self._scale * self._cost(x)
-        if self._penalty is not None:
-            total += OBJECTIVE_SIZE * self._penalty.value(x)
-        return total
+        return float(self._at(_VALUES, x).numbers["objective"][0])
 
     def constraints(self, x: Floats) -> Floats:
         """Each node's defects and path rows, and then the boundary's rows."""
-        instant, boundary = self._run(_VALUES, x)
-        states = self.system.states
-        rows = instant[:, 1:] * self._factor[:, 1:]
-        slopes = self.mesh.rule.derivative @ x[self.columns.states]
-        rows[:, :states] -= slopes.reshape(-1, states)
-        return np.concatenate([rows.ravel(), boundary[1:]])
+        return self._at(_VALUES, x).values[:-1].copy()
 
     def gradient(self, x: Floats) -> Floats:
         """The objective's gradient."""
-        gradient = self._scale * self._cost_gradient(x)
-        if self._penalty is not None:
-            gradient += OBJECTIVE_SIZE * self._penalty.gradient(x)
-        return gradient
+        return self._at(_JACOBIAN, x).gradient.copy()
 
     def jacobian(self, x: Floats) -> Floats:
         """The entries of the rows' Jacobian."""
-        instant, boundary = self._run(_JACOBIAN, x)
-        at_nodes = instant[:, self._of_rows] * self._row_factor
-        return np.concatenate([self._slopes, at_nodes.ravel(), boundary[self._of_end_rows]])
+        return self._at(_JACOBIAN, x).jacobian.copy()
 
     def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
         """The entries of the Lagrangian's Hessian."""
-        at_nodes = self._instant[_HESSIAN].inputs[:, -self._factor.shape[1] :]
-        at_nodes[:, 0] = objective_factor * self._scale
-        at_nodes[:, 1:] = multipliers[: self._node_rows].reshape(len(at_nodes), -1)
-        at_nodes *= self._factor
-        at_ends = self._boundary[_HESSIAN].inputs[0, -1 - len(self.system.boundary.keys) :]
-        at_ends[0] = objective_factor * self._scale
-        at_ends[1:] = multipliers[self._node_rows :]
-        instant, boundary = self._run(_HESSIAN, x)
-        entries = np.concatenate([instant.ravel(), boundary, objective_factor * self._penalty_entries])
-        entries[self._counted_twice] *= 2
-        return entries
+        self._point.multipliers[:] = multipliers
+        return self._at(_HESSIAN, x, objective_factor).hessian.copy()
 
     def jacobianstructure(self) -> tuple[Integers, Integers]:
         """The row and the column of each entry of `jacobian`."""
@@ -184,24 +348,36 @@ class Transcription:
     def load(self, start: Trajectory, size: float | None = None) -> Floats:
         """Take up a trajectory's data, scale the objective to suit it or this `size`, and return its variables."""
         columns = self.columns
+        programme = self._programme
         first_given = self.system.width
         time_column = first_given + start.given.shape[2]
         parameters = len(start.parameters)
-        for instant, boundary in zip(self._instant, self._boundary, strict=True):
-            instant.inputs[:, first_given:time_column] = start.given.reshape(len(self._times), -1)
-            instant.inputs[:, time_column] = self._times
-            instant.inputs[:, time_column + 1 : time_column + 1 + parameters] = start.parameters
-            boundary.inputs[0, len(columns.ends) : len(columns.ends) + parameters] = start.parameters
-        self._last_points = [b""] * 3
+        at_nodes = self._instant.inputs
+        at_ends = self._boundary.inputs[0]
+        programme.cells[at_nodes[:, first_given:time_column]] = start.given.reshape(len(self._times), -1)
+        programme.cells[at_nodes[:, time_column]] = self._times
+        programme.cells[at_nodes[:, time_column + 1 : time_column + 1 + parameters]] = start.parameters
+        programme.cells[at_ends[len(columns.ends) : len(columns.ends) + parameters]] = start.parameters
 
         x = np.zeros(columns.count)
         x[columns.states] = start.states
         x[columns.chosen] = start.controls.reshape(columns.chosen.shape)
-        size = size or max(abs(self._cost(x)), float(np.abs(self._cost_gradient(x)).max()))
+        size = size or self._size_of_cost(x)
         self._scale = OBJECTIVE_SIZE / size if 1e-12 < size < np.inf else 1.0
+        programme.numbers["scale"] = self._scale
         if self._penalty is not None:
-            self._penalty.tie_to(x)
+            slopes, constant = self._penalty.tied_to(x)
+            programme.penalty_slopes[:] = OBJECTIVE_SIZE * slopes
+            programme.numbers["penalty_constant"] = OBJECTIVE_SIZE * constant
         return x
+
+    def _size_of_cost(self, x: Floats) -> float:
+        """The cost or its steepest slope, whichever is larger, before any scale or penalty."""
+        cost = self._at(_VALUES, x).values[-1]
+        programme = self._at(_JACOBIAN, x)
+        listed = programme.gradient_terms[:-1]
+        slopes = self.columns.gather(listed["target"], listed["factor"] * programme.cells[listed["source"]])
+        return max(abs(float(cost)), float(np.abs(slopes).max()))
 
     def warm_point(self, x: Floats, start: Multipliers) -> Iterate:
         """The variables, with a trajectory's multipliers as IPOPT takes them."""
@@ -237,6 +413,6 @@ class Transcription:
         return Trajectory(self.system, mesh, start.parameters, on_support, x[chosen], start.given, multipliers)
 
 
-def _joined(*parts: Integers) -> Integers:
+def _in_turn(*parts: Any) -> Any:
     """The arrays' entries, in one list."""
     return np.concatenate([part.ravel() for part in parts])

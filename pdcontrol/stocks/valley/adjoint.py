@@ -27,7 +27,7 @@ from pdcontrol.stocks.valley.games import FlowMatrix, Flows, Game
 from pdcontrol.stocks.valley.iterates import Iterate
 from pdcontrol.stocks.valley.kinds import INSECTS
 from pdcontrol.stocks.valley.plans import at_nodes, present_weights
-from pdcontrol.stocks.valley.riccati import announce_compiling
+from pdcontrol.stocks.valley.riccati import COMPILED_PART
 
 _MAX_TURNOVER = 8.0  # times that a block's insects are replaced by arrivals in an element, for Jacobi to be quick
 _MAX_JACOBI_ITERATIONS = 60
@@ -72,7 +72,7 @@ def _block_jacobi(own: Floats, to_insects: Floats, flow: FlowMatrix, accuracy: f
     return False
 
 
-_compiled_jacobi = announced(_block_jacobi, announce_compiling)
+_compiled_jacobi = announced(_block_jacobi, COMPILED_PART)
 
 
 @called
@@ -179,8 +179,8 @@ def _exports_for_own_group(
                 worth[source, node] += outwards.rates[link] * price
 
 
-_compiled_exports_by_group = announced(_exports_by_group, announce_compiling)
-_compiled_exports_for_own_group = announced(_exports_for_own_group, announce_compiling)
+_compiled_exports_by_group = announced(_exports_by_group, COMPILED_PART)
+_compiled_exports_for_own_group = announced(_exports_for_own_group, COMPILED_PART)
 
 
 class Element:

@@ -13,7 +13,7 @@ References
 Rao, Wright and Rawlings (1998), Journal of Optimization Theory and Applications 99(3), 723-757.
 """
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,6 @@ import numpy as np
 from pdcontrol.arrays import Flags, Floats, Integers
 from pdcontrol.collocation import Mesh
 from pdcontrol.compiling import announced, compiled, inlined
-from pdcontrol.parallel.progress import announce
 from pdcontrol.small_matrices import add_row, factorise, solve_convex, solve_factorised, solve_transposed
 from pdcontrol.stocks.valley.blocks import Blocks
 from pdcontrol.stocks.valley.kinds import TREATMENT
@@ -174,10 +173,8 @@ def _work(elements: int, nodes: int, states: int, controls: int) -> _Work:
 # The compiled step
 
 
-@cache
-def announce_compiling() -> None:
-    """Say why the first valley after an install takes longer."""
-    announce("Compiling a part of the solver for valleys. This is done once after installing.")
+COMPILED_PART = "a part of the solver for valleys"
+"""What the user is told is being compiled."""
 
 
 @compiled
@@ -202,7 +199,7 @@ def _step_blocks(grid: _Grid, terms: _Terms, point: _Point, work: _Work, step: _
             _change_prices(grid, terms, point, work, step, block, element)
 
 
-_compiled_step = announced(_step_blocks, announce_compiling)
+_compiled_step = announced(_step_blocks, COMPILED_PART)
 
 _INHERITED, _CHOICES, _FORCES = range(3)  # the rows of `vectors`. The first is what the latest element hands on
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from pdcontrol.arrays import Floats, Integers, Records
 from pdcontrol.collocation.symbolic import Rowwise
-from pdcontrol.collocation.tape import COMPILED_PART, INSTRUCTION, Cells, joined, run_tape
+from pdcontrol.collocation.tape import COMPILED_PART, INSTRUCTION, Cells, joined, run_first_lane
 from pdcontrol.compiling import AddressTable, announced, called, compiled
 
 _STAGES = 7
@@ -180,7 +180,7 @@ def _set_stage(work: _Work, stage: int, time: float, length: float) -> None:
             slope += work.butcher[stage * _STAGES + earlier] * work.slopes[earlier * count + k]
         work.cells[k] = work.values[k] + length * slope
     work.cells[count] = time + length * work.stage_times[stage]
-    run_tape(work.tape, work.cells, 1)
+    run_first_lane(work.tape, work.cells)
     for k in range(count):
         work.slopes[stage * count + k] = work.cells[work.sizes.first_rate + k]
 

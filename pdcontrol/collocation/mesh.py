@@ -22,6 +22,7 @@ from pdcontrol.arrays import Floats, Integers
 ROUNDING = 1e-12
 """Times closer than this share of the horizon are the same time."""
 
+_MAX_KEPT_TIMES = 1000
 _MAX_GRADED = 60  # elements at each end
 
 
@@ -201,10 +202,9 @@ class Mesh:
 
     def evaluate(self, values: Floats, times: Floats) -> Floats:
         """Interpolate `values`, shaped (elements, K or K + 1, paths), as (times, paths)."""
-        elements, fractions = self.locate(times)
-        points = self.points(values)
-        shares = basis(fractions, len(points)) @ to_coefficients(points)
-        return np.asarray((shares[:, None] @ values[elements])[:, 0])
+        find = _kept_shares if len(times) <= _MAX_KEPT_TIMES else _shares
+        elements, shares = find(self, self.points(values).tobytes(), np.asarray(times, dtype=float).tobytes())
+        return np.asarray((shares @ values.take(elements, axis=0))[:, 0])
 
     def points(self, values: Floats) -> Floats:
         """Where in an element `values` stand: at the nodes, or at the left edge too."""
@@ -238,3 +238,13 @@ class Mesh:
         distance = np.minimum(np.abs(extra - kept[following]), np.abs(extra - kept[preceding]))
         edges = np.union1d(kept, extra[distance > ROUNDING * self.span])
         return Mesh(tuple(edges.tolist()), self.degree)
+
+
+def _shares(mesh: Mesh, points: bytes, times: bytes) -> tuple[Integers, Floats]:
+    """Each time's element, and the share in its value of each of that element's points: shaped (times, 1, points)."""
+    elements, fractions = mesh.locate(np.frombuffer(times))
+    coefficients = _to_coefficients(points)
+    return elements, (basis(fractions, len(coefficients)) @ coefficients)[:, None]
+
+
+_kept_shares = lru_cache(maxsize=64)(_shares)  # the same few times are asked for again and again

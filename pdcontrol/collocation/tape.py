@@ -234,24 +234,24 @@ def run_tape(instructions: Any, cells: Floats, max_lanes: int) -> None:
     """Carry out `joined` instructions, in no more than the first `max_lanes` lanes."""
     k = 0
     while instructions[k].operation != _STOP:
-        operation = instructions[k].operation
-        lanes = min(instructions[k].lanes, max_lanes)
-        result = instructions[k].result
-        first = instructions[k].first
-        second = instructions[k].second
+        step = instructions[k]
+        _run_in_lanes(step.operation, min(step.lanes, max_lanes), step.result, step.first, step.second, cells)
         k += 1
-        if lanes > 1 and operation <= _FILL:
-            _run_in_lanes(operation, lanes, result, first, second, cells)
-        else:
-            lane = 0
-            while lane < lanes:
-                cells[result + lane] = _value(operation, cells[first + lane], cells[second + lane])
-                lane += 1
+
+
+@called
+def run_first_lane(instructions: Any, cells: Floats) -> None:
+    """The same in one lane, which is quicker without the loops."""
+    k = 0
+    while instructions[k].operation != _STOP:
+        step = instructions[k]
+        cells[step.result] = _value(step.operation, cells[step.first], cells[step.second])
+        k += 1
 
 
 @called
 def _run_in_lanes(operation: int, lanes: int, result: int, first: int, second: int, cells: Floats) -> None:
-    """The commonest operations, each in a loop of its own, which the compiler can vectorise."""
+    """One instruction. The commonest each have a loop of their own, which the compiler can vectorise."""
     if operation == _MULTIPLY:
         for lane in range(lanes):
             cells[result + lane] = cells[first + lane] * cells[second + lane]
@@ -266,10 +266,13 @@ def _run_in_lanes(operation: int, lanes: int, result: int, first: int, second: i
         constant = cells[first]
         for lane in range(lanes):
             cells[result + lane] = constant
-    else:
+    elif operation <= _COPY:
         sign = 1.0 if operation == _COPY else -1.0
         for lane in range(lanes):
             cells[result + lane] = sign * cells[first + lane]
+    else:
+        for lane in range(lanes):
+            cells[result + lane] = _value(operation, cells[first + lane], cells[second + lane])
 
 
 @inlined

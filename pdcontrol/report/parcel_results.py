@@ -23,7 +23,6 @@ from pdcontrol.stocks.instants import probabilities
 from pdcontrol.stocks.outcome import Outcome
 from pdcontrol.stocks.parties import beyond_the_valley_solver
 from pdcontrol.stocks.scenarios import DISTRICT, NASH, NO_CONTROL, PLANNER, UNILATERAL
-from pdcontrol.stocks.valley.subsidies import pigouvian_paths
 
 Outcomes = Mapping[str, Outcome]
 
@@ -206,6 +205,8 @@ def _mean_pigouvian_subsidy(planner: Outcome) -> Floats | None:
     """Dollars for a unit of treatment an acre, by parcel. It takes a second owner, and the solver for valleys."""
     if len(planner.model.owners) == 1 or beyond_the_valley_solver(planner.model):
         return None
+    from pdcontrol.stocks.valley.subsidies import pigouvian_paths
+
     cells, solved = in_cells(planner)
     try:
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then shortened

@@ -1,6 +1,7 @@
 """How insects, and any states of the user's that move, pass between blocks."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -20,9 +21,12 @@ def by_block(model: StockModel, key: str) -> Floats:
     return np.array([getattr(block, key) for block in model.blocks], dtype=float)
 
 
+@lru_cache(maxsize=2)
 def dispersal_matrix(model: StockModel, state: str | None = None) -> Floats:
     """δ_ij, the rate a year from block j into block i: of the insects, or of a state that moves by itself."""
-    return np.asarray(model.dispersal_rates(state).toarray())
+    rates: Floats = model.dispersal_rates(state).toarray()
+    rates.setflags(write=False)  # since it is kept
+    return rates
 
 
 def share_flows(model: StockModel) -> Floats:

@@ -272,8 +272,7 @@ def newton_root(residuals: Callable[[Floats], Floats], guess: Floats) -> Floats 
     point = guess
     for _ in range(_MAX_NEWTON_STEPS):
         sizes = np.maximum(np.abs(point), 1.0)
-        at_the_point = residuals(point[None])[0]
-        jacobian = _jacobian(residuals, point, at_the_point, _NUDGE * sizes)
+        at_the_point, jacobian = _linearised(residuals, point, _NUDGE * sizes)
         if not np.isfinite(jacobian).all():
             return None
         # Least squares also serves where a state may rest at any level.
@@ -285,8 +284,9 @@ def newton_root(residuals: Callable[[Floats], Floats], guess: Floats) -> Floats 
     return None
 
 
-def _jacobian(residuals: Callable[[Floats], Floats], point: Floats, at_the_point: Floats, nudges: Floats) -> Floats:
-    """Forward differences, a few columns at a time so that they take little memory."""
-    nudged = point + np.diag(nudges)
-    parts = [residuals(nudged[first : first + _ROWS_AT_ONCE]) for first in range(0, len(point), _ROWS_AT_ONCE)]
-    return np.asarray((np.vstack(parts) - at_the_point).T / nudges)
+def _linearised(residuals: Callable[[Floats], Floats], point: Floats, nudges: Floats) -> tuple[Floats, Floats]:
+    """The residuals, and their Jacobian by forward differences: a few columns at a time, which take little memory."""
+    trials = np.vstack([point, point + np.diag(nudges)])
+    parts = [residuals(trials[first : first + _ROWS_AT_ONCE]) for first in range(0, len(trials), _ROWS_AT_ONCE)]
+    at_the_point, *nudged = np.vstack(parts)
+    return at_the_point, (np.array(nudged) - at_the_point).T / nudges

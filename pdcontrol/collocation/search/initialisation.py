@@ -149,6 +149,8 @@ def bent_to_the_pins(guess: Trajectory) -> Trajectory:
     system = guess.system
     boundary = system.boundary
     misses = boundary.pinned_values(guess.parameters) - guess.boundary_row()[0, boundary.pinned]
+    if not misses.any():
+        return guess
     times = guess.mesh.times(guess.mesh.rule.support)
     states = guess.states.copy()
     for state in range(system.states):

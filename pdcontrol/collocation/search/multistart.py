@@ -48,6 +48,19 @@ class Start:
     simulate: bool = False
 
 
+@dataclass(frozen=True)
+class _Neighbourhood:
+    """The paths near an optimum. `centre` and `weights` are shaped (nodes, unknowns)."""
+
+    centre: Floats
+    weights: Floats
+
+    def holds(self, unknowns: Floats) -> bool:
+        """Whether the mean gap over time is small in every unknown."""
+        gaps = np.einsum("nu,nu->u", np.abs(unknowns - self.centre), self.weights)
+        return bool(gaps.max() < _NEAR)
+
+
 class Multistart:
     """One search, whose starts are screened on `mesh` in the coordinates of `system`.
 
@@ -68,10 +81,12 @@ class Multistart:
         self.mesh = mesh
         self._known = list(known)
         self._candidates: list[Trajectory] = []
-        self._seen = [self._on_the_screening_mesh(solution.trajectory) for solution in known]
         self.importance = known[0].trajectory.on(mesh, solver.inputs).importance() if known else mesh.weights
         self._size = known[0].trajectory.magnitude if known else None
-        self._linear_columns = [system.states + control for control in solver.controls.linear]
+        self._shares = np.outer(self.importance / self.importance.sum(), np.ones(system.width))
+        for control in solver.controls.linear:  # these may chatter, and the states show what they do
+            self._shares[:, system.states + control] = 0.0
+        self._seen = [self._neighbourhood(solution.trajectory) for solution in known]
         self._budget = _SCREENING_BUDGET * solver.settings.search_width
         self._failures: list[NoOptimum] = []
 
@@ -121,7 +136,7 @@ class Multistart:
         candidate = self.solver.screen(guess, Screen(self.importance, self._size, self._is_known))
         if candidate is None:
             return
-        self._seen.append(self._on_the_screening_mesh(candidate))
+        self._seen.append(self._neighbourhood(candidate))
         if all(abs(self._lead(candidate, other)) > _SAME_CANDIDATE for other in self._candidates):
             self._candidates.append(candidate)
 
@@ -170,7 +185,7 @@ class Multistart:
         return self._lead(better, worse) <= margin or self._are_near(better, worse)
 
     def _are_near(self, first: Trajectory, second: Trajectory) -> bool:
-        return self._distance(self._on_the_screening_mesh(first), self._on_the_screening_mesh(second)) < _NEAR
+        return self._neighbourhood(second).holds(self._on_the_screening_mesh(first))
 
     def _lead(self, first: Trajectory, second: Trajectory) -> float:
         """By how much the first is the better, as a share of its size."""
@@ -187,13 +202,12 @@ class Multistart:
         return rows[:, : system.width]
 
     def _is_known(self, unknowns: Floats) -> bool:
-        return any(self._distance(unknowns, seen) < _NEAR for seen in self._seen)
+        return any(seen.holds(unknowns) for seen in self._seen)
 
-    def _distance(self, first: Floats, second: Floats) -> float:
-        """The mean gap over time in the unknown where that is largest, relative to its size if that is above 1."""
-        gaps = np.abs(first - second) / np.maximum(np.abs(second), 1.0)
-        gaps[:, self._linear_columns] = 0.0  # these may chatter, and the states show what they do
-        return float((self.importance @ gaps).max() / self.importance.sum())
+    def _neighbourhood(self, trajectory: Trajectory) -> _Neighbourhood:
+        """A gap counts by its node's importance, and relative to the unknown's size if that is above 1."""
+        centre = self._on_the_screening_mesh(trajectory)
+        return _Neighbourhood(centre, self._shares / np.maximum(np.abs(centre), 1.0))
 
 
 def paths_of(trajectory: Trajectory) -> dict[Key, Path]:

@@ -150,13 +150,20 @@ def _closest(
     known = np.array([memory.parameters for memory in memories])
     relative_gaps = np.abs(known - parameters) / (np.abs(known) + np.abs(parameters) + _TINY)
     distances = relative_gaps.sum(axis=1)
-    for k, memory in enumerate(memories):
-        if memory.against.keys() != against.keys():  # other neighbours were treating
-            distances[k] += 1.0
-        elif memory.against != against:  # the same ones, by other plans
-            distances[k] += 1e-9
-    latest_nearest = int(np.flatnonzero(distances == distances.min())[-1])
-    return memories[latest_nearest], bool(distances.min() == 0)
+    nearest = -1
+    least = np.inf
+    for k in np.argsort(distances).tolist():
+        distance = distances[k]
+        if distance > least:  # and so are all the rest
+            break
+        if memories[k].against.keys() != against.keys():  # other neighbours were treating
+            distance += 1.0
+        elif memories[k].against != against:  # the same ones, by other plans
+            distance += 1e-9
+        if distance < least or (distance == least and k > nearest):
+            nearest = k
+            least = distance
+    return memories[nearest], bool(least == 0)
 
 
 def _path_of(neighbour: Neighbour, world: int, block: str, control: str) -> Path:

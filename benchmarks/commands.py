@@ -31,7 +31,7 @@ PAPERS = (
     "atallah-2015-plant-level",
     "atallah-2015-externality-specification",
 )
-LONG_SWEEP = "sweep napa --vary maturation_rate=0.1:0.4:10 --vary kill_rate=0.05:0.3:10"
+LONG_SWEEP = "sweep napa --vary maturation_rate=0.1:0.4:20 --vary kill_rate=0.05:0.3:20"
 REPEATS = 3
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
+import pdcontrol
 from pdcontrol.cli import main
 
 settings.register_profile(
@@ -20,6 +21,12 @@ settings.load_profile("seeded")
 def ctrl_c_as_at_a_terminal():
     """A shell starts a background job with Ctrl-C ignored, and the job's own children inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def solver_is_compiled():
+    """So that no test meets the line that says it is being compiled."""
+    pdcontrol.solve("napa", "planner")
 
 
 @dataclass

@@ -1,7 +1,8 @@
 """Optimal control for any Pyomo.DAE model: Radau collocation, IPOPT, refinement and checks.
 
-`reading` turns the model into `equations`, which `system` compiles. `problem` then runs a solve: `search` gives the
-starts, `nlp` the optimum on one `mesh`, `accuracy` and `verification` a verdict, and `refinement` the next mesh.
+`reading` turns the model into `equations`, which `system` differentiates and `tape` evaluates. `problem` then runs a
+solve: `search` gives the starts, `nlp` the optimum on one `mesh`, `accuracy` and `verification` a verdict, and
+`refinement` the next mesh.
 """
 
 from pdcontrol.collocation.accuracy import Accuracy

@@ -229,7 +229,7 @@ def _loss_at_kinks(function: Differentiated, rows: Floats, multipliers: Multipli
 
 
 def solvers_multipliers(solution: Solution) -> tuple[dict[Key, Floats], dict[Key, Floats], dict[Key, Floats]]:
-    """At the nodes, as IPOPT left them: the multipliers of the path constraints, and of the controls' two bounds."""
+    """At the nodes, as the solver left them: the multipliers of the path constraints and of the two bounds."""
     trajectory = solution.trajectory
     system = trajectory.system
     found = trajectory.multipliers

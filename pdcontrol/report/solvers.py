@@ -11,7 +11,7 @@ CUT_SHORT = (
 )
 
 _SOLVERS = {
-    GENERAL: "IPOPT's interior-point method",
+    GENERAL: "a primal–dual interior-point method (with IPOPT wherever our own steps did not converge)",
     VALLEY: "a decomposition by block, with interior-point steps in each and Anderson acceleration between them",
 }
 

@@ -4,7 +4,7 @@ Each takes a model with a finite horizon and the parties that treat, and gives a
 it has estimated. `search` directs both to their starts, and `checks` judges what either finds. Scenarios, endless
 horizons, prices, elasticities and policy know only the outcome.
 
-- `general` solves each party's Pyomo model with IPOPT. It takes any model of up to 50 blocks.
+- `general` solves each party's Pyomo model by collocation. It takes any model of up to 50 blocks.
 - `valley` decomposes the landscape by block, and never calls IPOPT. It takes any number of blocks, but only the
   insects may join them; see `beyond_the_valley_solver`.
 """

@@ -141,7 +141,7 @@ def _methods(result: ReproduceResult, readings: Sequence[str]) -> str:
     """A paragraph for a paper, with the run's own settings."""
     sentences = [f"The results of the works below were recomputed with pdcontrol {__version__}."]
     if INFERRED in readings:
-        sentences.append("The stock model was solved by Radau collocation and IPOPT.")
+        sentences.append("The stock model was solved by Radau collocation and an interior-point method.")
     runs = result.workings.options.runs
     seed = result.workings.options.seed
     if AS_PRINTED in readings:

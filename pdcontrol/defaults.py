@@ -11,4 +11,5 @@ MAX_ITERATIONS = 500  # for each run of IPOPT
 SEARCH_WIDTH = 1  # times the usual number of starts in a search for rival optima
 BARGAINING_POWER = 0.5  # the first block's, from 0 to 1
 STEPS_PER_MONTH = 4  # of the vine-by-vine twin
+PORT = 8765  # of the web page
 VINE_AGE = 72  # months, at the first survey

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pdcontrol.cli import field_commands, model_commands
+from pdcontrol.cli import field_commands, model_commands, serving
 from pdcontrol.errors import ComputationError, InputError, InputWarning
 from pdcontrol.version import __version__
 
@@ -31,6 +31,7 @@ _COMMANDS = (  # in the order in which the help lists them
     model_commands.optimize,
     field_commands.advise,
     model_commands.reproduce,
+    serving.serve,
 )
 # Typer takes this class from Click, or from its own copy of Click, and does not export it.
 _UsageError: Any = typer.BadParameter.__base__

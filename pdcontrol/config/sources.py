@@ -9,6 +9,7 @@ from typing import Any
 
 from pdcontrol.config.fields import number_remedy
 from pdcontrol.errors import InputError, nearest, shown
+from pdcontrol.files.access import check_access
 from pdcontrol.files.text import MEGABYTE, read_text
 from pdcontrol.version import FORMAT
 
@@ -55,6 +56,7 @@ def locate(source: Source, folder: Path = Path()) -> Path:
     if isinstance(source, str) and text.strip().lower() in known:
         return known[text.strip().lower()]
     for path in (folder / text, folder / f"{text}.toml"):
+        check_access(path)
         if text and os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
             return path
     raise InputError(f"{text[:200]!r} is neither a file nor a ready-made model. {nearest(text, known)}")

@@ -14,6 +14,7 @@ import warnings
 from pathlib import Path
 
 from pdcontrol.errors import InputError, InputWarning, shown
+from pdcontrol.files.access import check_access
 
 MEGABYTE = 2**20
 _BYTE_ORDER_MARKS = {  # UTF-32's comes first, since it starts with UTF-16's
@@ -33,6 +34,7 @@ def read_text(path: Path, limit: int) -> str:
 
 def read_bytes(path: Path, limit: int, count: int = -1) -> bytes:
     """A file's contents, or the first `count` bytes of them, if it is a file of at most `limit` bytes."""
+    check_access(path)
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):

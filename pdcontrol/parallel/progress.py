@@ -9,11 +9,15 @@ from typing import Any
 
 Advance = Callable[[], None]
 
+Listener = Callable[[str, int | None, int], None]
+"""Takes a label, the steps that are done or None once the work is over, and their total."""
+
 _REDRAW_SECONDS = 0.1
 NOTEBOOK_SECONDS = 0.5
 LOG_SECONDS = 20.0
 
 _bars_on_show: ContextVar[Any] = ContextVar("progress", default=None)
+_listener: Listener | None = None
 
 
 def announce(message: str) -> None:
@@ -22,13 +26,41 @@ def announce(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+def send_progress_to(listener: Listener) -> None:
+    """From now on, tell the listener of all progress, and show none."""
+    global _listener
+    _listener = listener
+
+
 def progress(label: str, total: int) -> AbstractContextManager[Advance]:
     """Gives a function to call after each of `total` steps."""
+    if _listener is not None:
+        return _told(_listener, label, total)
     if "ipykernel" in type(sys.stderr).__module__:
         return _counter(label, total, NOTEBOOK_SECONDS, in_place=True)
     if sys.stderr and sys.stderr.isatty():
         return _bar(label, total)
     return _counter(label, total, LOG_SECONDS, in_place=False)
+
+
+@contextmanager
+def _told(listener: Listener, label: str, total: int) -> Iterator[Advance]:
+    """Tells a listener of the steps done, as often as a notebook is told. Quick work says nothing."""
+    done = 0
+    began = told_at = time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, told_at
+        done += 1
+        if time.monotonic() - told_at >= NOTEBOOK_SECONDS:
+            told_at = time.monotonic()
+            listener(label, done, total)
+
+    try:
+        yield advance
+    finally:
+        if told_at > began:
+            listener(label, None, total)
 
 
 @contextmanager

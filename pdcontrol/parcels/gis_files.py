@@ -22,7 +22,7 @@ from pyogrio.errors import CRSError, DataLayerError, DataSourceError, FeatureErr
 from pdcontrol.errors import InputError, shown
 from pdcontrol.files.text import MEGABYTE, encoding_of
 from pdcontrol.parcels.layer import Feature, Layer, check_count, chosen_layer
-from pdcontrol.parcels.projection import is_a_reference_system
+from pdcontrol.parcels.projection import check_names_no_file, is_a_reference_system
 from pdcontrol.parcels.selection import Selection
 
 _FORMAT_NAMES = {".shp": "shapefile", ".gpkg": "GeoPackage", ".gdb": "file geodatabase"}
@@ -78,6 +78,8 @@ def _is_a_geopackage(path: Path) -> bool:
         with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as database:
             database.execute("SELECT count(*) FROM gpkg_contents")
             virtual = database.execute("SELECT sql FROM sqlite_master WHERE type = 'table' AND rootpage = 0").fetchall()
+            for (definition,) in database.execute("SELECT definition FROM gpkg_spatial_ref_sys"):
+                check_names_no_file(str(definition))
     except sqlite3.Error:
         return False
     return all(
@@ -147,6 +149,10 @@ def _read_layer(path: Path, options: dict[str, Any], about: dict[str, Any], sele
     crs = about["crs"]
     if crs is not None and any(words in crs.lower() for words in _UNDEFINED_SYSTEMS):
         crs = None
+    if selection.columns_only:
+        description, _, _, cells = pyogrio.raw.read(path, read_geometry=False, datetime_as_string=True, **options)
+        rows = [dict(zip(map(str, description["fields"]), row, strict=True)) for row in zip(*cells, strict=True)]
+        return Layer(where, [Feature(f"feature {number}", None, row) for number, row in enumerate(rows, 1)], crs)
     wanted = None
     if selection.values or selection.bounds:
         wanted = _wanted_keys(

@@ -9,6 +9,7 @@ References
 Snyder (1987), Map Projections: A Working Manual, U.S. Geological Survey Professional Paper 1395.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ import shapely
 
 from pdcontrol.arrays import Floats
 from pdcontrol.errors import InputError, shown
+from pdcontrol.files.access import is_confined, out_of_bounds
 from pdcontrol.parcels.layer import DEGREES, METRES, note
 
 MAX_PARCEL_DISTANCE = 500_000
@@ -28,6 +30,9 @@ _PROBE = 100.0  # the side, in the file's unit, of the square by which distortio
 _LAST_LATITUDE_OF_VINES = 66
 _VINE_BELT = (30, 56)  # degrees from the equator
 _MIN_MAP_WIDTH = 10.0  # across, in a projection's unit; a smaller one near the origin is in degrees
+_NAMES_A_FILE = re.compile(
+    r"(init|grids|file|model)\s*=(?!\s*(epsg:[0-9]+|@null)(?![^\s\"]))|parameterfile|proj4_grids|^\s*\{", re.IGNORECASE
+)
 _NAME_THE_SYSTEM = f'Add parcel_crs = "EPSG:…" to the model, or parcel_crs = "{METRES}" for metres from any origin.'
 
 
@@ -44,6 +49,7 @@ class Plane(NamedTuple):
 
 def reference_system(text: str, where: str) -> pyproj.CRS:
     """The system that a name, PROJ text or WKT stands for, without its heights."""
+    check_names_no_file(text)
     try:
         system = pyproj.CRS.from_user_input(text).to_2d()
     except (pyproj.exceptions.CRSError, UnicodeError):
@@ -53,8 +59,15 @@ def reference_system(text: str, where: str) -> pyproj.CRS:
     return system
 
 
+def check_names_no_file(system: str) -> None:
+    """PROJ opens the grids and the lists that a system names, which a file from the web page may not have it do."""
+    if is_confined() and _NAMES_A_FILE.search(system):
+        raise out_of_bounds(system)
+
+
 def is_a_reference_system(text: str) -> bool:
     """Whether PROJ can read it."""
+    check_names_no_file(text)
     try:
         pyproj.CRS.from_user_input(text)
     except (pyproj.exceptions.CRSError, ValueError):

@@ -22,6 +22,7 @@ import numpy as np
 import shapely
 
 from pdcontrol.errors import InputError, shown
+from pdcontrol.files.access import check_access
 from pdcontrol.files.numbers import parse_numbers
 from pdcontrol.files.tables import Line, Sheet, is_a_total, is_comment, read_sheets, simplified
 from pdcontrol.files.text import MEGABYTE, decode, read_bytes, read_text
@@ -50,6 +51,7 @@ _MAX_PACKING = 100  # no large map shrinks by more than this when it is zipped
 
 def read_layer(path: Path, wanted_layer: str | None, mapped: Mapping[str, str | None], selection: Selection) -> Layer:
     """The parcels in a file. `mapped` holds the columns that the model names, among which may be a table's x and y."""
+    check_access(path)
     suffix = path.suffix.lower()
     if suffix in _TABLES:
         return _selected(_read_table(path, wanted_layer, mapped), selection)
@@ -74,6 +76,8 @@ def read_layer(path: Path, wanted_layer: str | None, mapped: Mapping[str, str | 
 def _selected(layer: Layer, selection: Selection) -> Layer:
     """The features that are wanted, of a file that has been read whole."""
     features = layer.features
+    if selection.columns_only:
+        return layer
     if features:
         names = selection.columns_among(layer.columns, layer.where)
         box = selection.box(layer.crs, layer.where)

@@ -21,6 +21,7 @@ class Selection:
     values: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     bounds: Bounds | None = None
     crs: str | None = None  # which the model gives in place of the file's
+    columns_only: bool = False  # the cells of all features, however many, are wanted, and no outlines
 
     def columns_among(self, columns: Sequence[str], where: str) -> list[str]:
         """The file's own spelling of each column of the filter."""
@@ -40,14 +41,14 @@ class Selection:
         """For each feature, whether it is wanted. `columns` are the cells of those that `columns_among` gave."""
         is_kept = is_within.copy()
         for (name, wanted), cells in zip(self.values.items(), columns, strict=True):
-            texts = [_as_text(cell) for cell in cells]
+            texts = [as_text(cell) for cell in cells]
             present = sorted(set(texts))
-            if absent := [text for text in map(_as_text, wanted) if text not in present]:
+            if absent := [text for text in map(as_text, wanted) if text not in present]:
                 problem = f"{where}: no feature has {some_of(absent)} in {shown(name)}. {nearest(absent[0], present)}"
                 if len(absent) == len(wanted):
                     raise InputError(problem)
                 note(problem)
-            is_kept &= np.isin(np.array(texts, dtype=object), [_as_text(value) for value in wanted])
+            is_kept &= np.isin(np.array(texts, dtype=object), [as_text(value) for value in wanted])
         if not is_kept.all():
             keys = " and ".join(
                 key for key, used in (("parcel_filter", self.values), ("parcel_bounds", self.bounds)) if used
@@ -58,7 +59,7 @@ class Selection:
         return is_kept
 
 
-def _as_text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
     """A value without its letter case and spare spaces. A code that is stored as 69.0 is 69."""
     if isinstance(cell, float | np.floating) and cell.is_integer():
         cell = int(cell)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
 
@@ -12,6 +13,7 @@ from pdcontrol.report.glossary import terms_in
 from pdcontrol.report.page import Page, Table, least_width, parts_within
 from pdcontrol.version import __version__
 
+_TOP_OF_AN_ARTICLE = 3  # the level of its title, under those of the page and of its part
 _MAX_ROWS = 1000
 _MAX_NOTEBOOK_ROWS = 60
 _MAX_MODEL_LENGTH = 20_000  # characters. One with a large map is left to run.json.
@@ -26,7 +28,7 @@ _PAPER_WIDTH = 96
 class _Image:
     """A figure as the template takes it."""
 
-    address: str  # holds the picture itself
+    address: str
     caption: str
     width: int  # pixels on the page
 
@@ -39,18 +41,30 @@ def fragment(page: Page) -> str:
 
 def document(page: Page, pictures: Sequence[tuple[Path, str]], model: str | None) -> str:
     """The whole report. `pictures` are image files with their captions, and `model` is the model file's text."""
+    images = [_image(path, caption, _embedded(path)) for path, caption in pictures]
+    shown_model = model if model and len(model) <= _MAX_MODEL_LENGTH else None
+    return _rendered("report.html", page, images, terms=terms_in(_all_text(page, images)), model=shown_model)
+
+
+def article(page: Page, pictures: Sequence[tuple[Path, str]] = (), folder_address: str = "") -> str:
+    """The report as a part of a larger page, which has the `style_sheet`, and serves the pictures at that address."""
+    images = [_image(path, caption, folder_address + path.name) for path, caption in pictures]
+    terms = terms_in(_all_text(page, images)) if page.methods else ()
+    return _rendered("body.html", page, images, terms=terms, top=_TOP_OF_AN_ARTICLE)
+
+
+def style_sheet() -> str:
+    """The reports' CSS."""
+    return _templates().get_template("report.css").render()
+
+
+def _rendered(template: str, page: Page, images: Sequence[_Image], **others: Any) -> str:
+    """One of the templates that hold a whole page."""
     tables = [table.shortened(_MAX_ROWS) for table in page.tables]
-    images = [_embedded(path, caption) for path, caption in pictures]
-    template = _templates().get_template("report.html")
-    return template.render(
-        page=page,
-        tables=[table for table in tables if not table.detail],
-        details=[table for table in tables if table.detail],
-        images=images,
-        terms=terms_in(_all_text(page, images)),
-        model=model if model and len(model) <= _MAX_MODEL_LENGTH else None,
-        version=__version__,
-    )
+    main = [table for table in tables if not table.detail]
+    details = [table for table in tables if table.detail]
+    filled = _templates().get_template(template)
+    return filled.render(page=page, tables=main, details=details, images=images, version=__version__, **others)
 
 
 @cache
@@ -58,6 +72,7 @@ def _templates() -> Environment:
     """The templates, which escape all that is put into them."""
     loader = FileSystemLoader(Path(__file__).parent / "templates")
     templates = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.globals["top"] = 1
     templates.filters["parts"] = lambda table: parts_within(table, _PAPER_WIDTH)
     templates.filters["size"] = _size
     return templates
@@ -71,8 +86,14 @@ def _size(table: Table) -> str:
     return "medium" if width <= _TABLET_WIDTH else "wide"
 
 
-def _embedded(path: Path, caption: str) -> _Image:
-    """A picture file as data inside the page."""
+def _embedded(path: Path) -> str:
+    """An address that holds the picture itself."""
+    contents = base64.b64encode(path.read_bytes()).decode()
+    return f"data:image/{path.suffix[1:]};base64,{contents}"
+
+
+def _image(path: Path, caption: str, address: str) -> _Image:
+    """A picture file, with the width at which it reads well."""
     from PIL import Image
 
     from pdcontrol.report.style import PNG_DOTS_PER_INCH
@@ -81,8 +102,6 @@ def _embedded(path: Path, caption: str) -> _Image:
         dots = picture.width
         dots_per_inch = picture.info.get("dpi", (PNG_DOTS_PER_INCH,))[0]
     pixels_per_inch = 130  # a journal's small type needs enlarging on a screen
-    contents = base64.b64encode(path.read_bytes()).decode()
-    address = f"data:image/{path.suffix[1:]};base64,{contents}"
     return _Image(address, caption, round(dots / dots_per_inch * pixels_per_inch))
 
 

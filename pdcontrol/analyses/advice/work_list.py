@@ -80,6 +80,14 @@ class WorkList:
                 table[axis] = [float(self.numbering.coordinates[row, vine, k]) for row, vine in places]
         return table
 
+    def by_row(self) -> list[dict[str, str]]:
+        """The same list in a form to carry: a line for each row and action, with its vines in walking order."""
+        vines: dict[tuple[str, str], list[str]] = {}
+        table = self.columns()
+        for row, action, vine in zip(table["row"], table["action"], table["vine"], strict=True):
+            vines.setdefault((str(row), action), []).append(str(vine))
+        return [{"row": row, "action": action, "vines": ", ".join(names)} for (row, action), names in vines.items()]
+
     def _walk(self) -> list[tuple[int, int]]:
         """The places with a task: up the first row that has any, down the next, and so on."""
         has_task = self.tasks != NO_TASK

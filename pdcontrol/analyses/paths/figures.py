@@ -219,14 +219,18 @@ def _phase_label(axis: Axis, model: StockModel) -> str:
     return textwrap.fill(f"{name}{f' in block {axis.block}' if axis.block else ''} ({unit})", 2 * _LABEL_WIDTH)
 
 
+def lines_by_scenario(result: SolveResult) -> Lines:
+    """The paths of the scenarios and the blocks that are drawn."""
+    model = result.workings.model
+    names = _scenarios_drawn(result, blocks_drawn(model.names))
+    return _lines(model, {scenario_label(model, name): result.workings.outcomes[name] for name in names})
+
+
 def _by_scenario(result: SolveResult, quantities: Sequence[str]) -> Figure:
     """A line for each scenario that is drawn."""
     model = result.workings.model
-    blocks = blocks_drawn(model.names)
-    names = _scenarios_drawn(result, blocks)
-    lines = _lines(model, {scenario_label(model, name): result.workings.outcomes[name] for name in names})
     steady = result.scenarios[PLANNER].turnpike if PLANNER in result.scenarios else None
-    return panels_of_paths(lines, quantities[:_MAX_ROWS], blocks, steady, model)
+    return panels_of_paths(lines_by_scenario(result), quantities[:_MAX_ROWS], blocks_drawn(model.names), steady, model)
 
 
 def _beside_its_rival(model: StockModel, contest: Contest) -> Figure:

@@ -1,10 +1,11 @@
 """The keys that a sweep can vary, and their names in plain words."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdcontrol.config.automaton import AutomatonBlock, AutomatonSettings
 from pdcontrol.config.fields import Frozen, notes_on, number_type
+from pdcontrol.config.formulas import Formula
 from pdcontrol.config.loading import Model
 from pdcontrol.config.stocks import StockModel, StockSettings
 from pdcontrol.config.stocks.blocks import BlockKeys, Flights
@@ -61,6 +62,7 @@ _NAMES = {
     "yield_loss_high": "yield lost with severe symptoms",
     "arrival_months": "time since the disease arrived",
 }
+_ABSENT = object()
 _UNITS = {"share of K": "share of capacity", "share of K a year": "share of capacity a year", "month": "months"}
 _KEYS_IN_ENTRIES = {"initial": "{} at the start", "rate": "change in {}", "cost": "cost of {}"}
 _KEYS_IN_ENTRIES |= {"min": "least {}", "max": "most {}", "from_year": "wait for {}", "dispersal": "dispersal of {}"}
@@ -117,6 +119,26 @@ def _numeric_key(model: Model, path: str) -> tuple[str, type[Frozen] | None]:
         if ending in keys:
             return ending, keys[ending]
     raise InputError(f"vary: {shown(path)} is not a numeric key of this model. {nearest(parts[-1], keys)}")
+
+
+def values_of_keys(model: StockModel) -> dict[str, tuple[list[Any], type[Frozen] | None]]:
+    """Each numeric key that the model has, with its value in each block or its one value, and its schema."""
+    found = {}
+    for path, schema in _numeric_keys(model).items():
+        if schema is World:
+            continue
+        is_of_the_whole = schema is StockSettings or path in Flights.model_fields
+        steps = path.split(".")
+        if path in Flights.model_fields:
+            steps.insert(0, "dispersal")
+        elif schema is None:
+            steps.insert(0, "parameters")
+        values: list[Any] = [model] if is_of_the_whole else list(model.blocks)
+        for step in steps:
+            values = [each.get(step) if isinstance(each, dict) else getattr(each, step, _ABSENT) for each in values]
+        if all(each is None or isinstance(each, int | float | Formula) for each in values):
+            found[path] = (values, schema)
+    return found
 
 
 def key_name(model: Model, path: str) -> str:

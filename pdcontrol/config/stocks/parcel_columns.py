@@ -250,13 +250,18 @@ def other_columns(features: Sequence[Feature], columns: Sequence[str]) -> str | 
     return json.dumps(kept, ensure_ascii=False) if kept else None
 
 
+def names_vines(use: str) -> bool:
+    """Whether a crop or a use of land sounds like vines, in one of a few languages."""
+    return _VINES.search(use.casefold()) is not None
+
+
 def note_land_use(layer: Layer, columns: Sequence[str], vines: Sequence[Any]) -> None:
     """Warn if a column says that some of the land that will be valued as vineyard is something else."""
     for column in columns:
         if _LAND_USE.fullmatch(simplified(column)):
             are_vineyards = [own != 0 for own in vines]
             uses = dict.fromkeys(compress(texts_in(layer, column), are_vineyards))
-            if others := [use for use in uses if use and not _VINES.search(use.casefold())]:
+            if others := [use for use in uses if use and not names_vines(use)]:
                 example = json.dumps(next((use for use in uses if use and use not in others), "…"), ensure_ascii=False)
                 note(
                     f"{layer.where}: the column {shown(column)} has {some_of(others)}, and all of that is valued as "

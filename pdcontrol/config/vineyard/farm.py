@@ -21,6 +21,7 @@ from pdcontrol.config.vineyard.model import Vineyard, vineyard_of
 from pdcontrol.config.vineyard.spreadsheet import MAX_BLOCKS, SUFFIXES, read_blocks
 from pdcontrol.config.vineyard.units import ANY_DOLLAR, same_currency, size_of
 from pdcontrol.errors import InputError, nearest, shown
+from pdcontrol.files.access import check_access
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ def _with_paths_from(own_folder: Path, folder: Path, entry: Mapping[str, Any]) -
     if own_folder != folder:
         for name in ("survey", "fit", "model", "disease"):
             if name in entry and (name in ("survey", "fit") or str(entry[name]).lower().endswith(".toml")):
+                check_access(own_folder / entry[name])
                 moved[name] = str((own_folder / entry[name]).resolve())
     return moved
 

@@ -24,6 +24,7 @@ from pdcontrol.config.vineyard.choices import (
 from pdcontrol.config.vineyard.keys import KEYS, MODEL_KEYS, OPTIONAL_MODEL_KEYS, read_measure
 from pdcontrol.config.vineyard.units import Measure
 from pdcontrol.errors import InputError, check_range, nearest, shown
+from pdcontrol.files.access import check_access
 from pdcontrol.files.folder import RUN_FILE
 from pdcontrol.surveys.options import ReadingOptions
 from pdcontrol.surveys.survey import Survey, from_drawing
@@ -142,7 +143,7 @@ def checked_file(
         planted=_whole_number(keys, "planted", datetime.date.today().year, _OLDEST_YEARS, where),
         rows=_whole_number(keys, "rows", MAX_ROWS, MAX_ROWS - 1, where),
         survey=_read_start_survey(keys["survey"], where, folders["survey"]) if "survey" in keys else None,
-        fit=_read_fit(keys["fit"], where, folders["fit"]) if "fit" in keys else None,
+        fit=read_fit(keys["fit"], where, folders["fit"]) if "fit" in keys else None,
         model=model,
         model_keys=model_keys,
     )
@@ -271,6 +272,8 @@ def _disease_model(given: Any, where: str, folder: Path) -> AutomatonModel:
     place = f"{where}: disease"
     if name := disease_called(given):
         return one_block_model(name, place)
+    if isinstance(given, str | Path):
+        check_access(folder / given)
     try:
         path = locate(given, folder)
     except InputError:
@@ -330,7 +333,7 @@ def _read_start_survey(given: Any, where: str, folder: Path) -> Survey:
         raise InputError(f"{where}: survey: {error}{hint if '--' in str(error) else ''}") from None
 
 
-def _read_fit(given: Any, where: str, folder: Path) -> Fit:
+def read_fit(given: Any, where: str, folder: Path) -> Fit:
     """The fit that the key `fit` names: the folder that `calibrate` wrote, a file in it, or a saved fit."""
     if isinstance(given, Mapping) and isinstance(given.get("model"), Mapping):
         saved_survey = given.get("survey")
@@ -340,6 +343,7 @@ def _read_fit(given: Any, where: str, folder: Path) -> Fit:
         raise InputError(f"{where}: fit is {shown(given)}. Give the folder that `pdcontrol calibrate --out` wrote.")
 
     path = folder / given
+    check_access(path)
     if path.name == RUN_FILE:
         path = path.parent
     if path.suffix.lower() != ".toml":

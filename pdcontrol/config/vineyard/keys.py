@@ -156,7 +156,7 @@ KEYS = {
 }
 """The keys of a block."""
 
-_OTHER_MEASURES = {
+OTHER_MEASURES = {
     "budget": Key("budget for this season", '"20000 EUR"', "money", period=YEAR),
     "distance": Key("distance from the block to the source", '"20 m"', "length", most=100_000),
 }
@@ -166,7 +166,7 @@ _LIMIT_WORDS = {"area": (1e4, " ha"), "length": (1, " m"), "time": (12, " years"
 
 def read_measure(name: str, value: Any, where: str) -> Measure:
     """A key's measure, or a message that names the key and shows how to write it."""
-    key = KEYS.get(name) or _OTHER_MEASURES[name]
+    key = KEYS.get(name) or OTHER_MEASURES[name]
     try:
         measure = parse_measure(_with_unit(key, value))
         if name == "grant" and measure.unit.kind == "share":

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -74,3 +75,15 @@ def spawn(tmp_path):
     for process in started:
         process.kill()
         process.communicate(timeout=60)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """Chromium. Without one its tests are skipped, except in CI."""
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if program is None:
+        (pytest.fail if os.environ.get("PDCONTROL_NEEDS_CHROMIUM") else pytest.skip)("there is no Chromium")
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=program)

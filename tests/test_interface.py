@@ -138,15 +138,6 @@ def test_names_stay_text_in_plots_and_notebooks():
         assert "<b>" not in result._repr_html_()
 
 
-@pytest.fixture(scope="session")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
-        pytest.skip("there is no Chromium")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
-
-
 def test_a_report_stands_alone_in_a_browser(browser, saved, tmp_path):
     name, _, folder = saved
     address = shutil.copy(folder / "report.html", tmp_path / "alone.html").as_uri()

@@ -134,7 +134,11 @@ MAP_COLUMNS = tuple(
 )
 CROP_COLUMN = Field("crop_column", "Column for the crop", choices={"": "None: every parcel is vines"})
 HABITAT = (
-    Field("habitat.carrying_capacity_per_acre", "Insects an acre of habitat", "If empty, as among vines."),
+    Field(
+        "habitat.carrying_capacity_per_acre",
+        "Insects an acre of habitat",
+        "If empty, as among vines.",
+    ),
     Field("habitat.growth_rate", "Their growth rate there (a year)", "If empty, as among vines."),
 )
 MAP_OPTIONS = (

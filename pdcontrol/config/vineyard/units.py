@@ -159,7 +159,8 @@ def _currency(word: str) -> str | None:
 
 def rescaled(text: str, factor: float) -> str:
     """A measure's text with its number multiplied by `factor`, to three figures. Its units stay as written."""
-    number = float(f"{factor * parse_measure(text).number:.3g}")
+    figures = 6 if factor == 1 else 3  # a grower knows their own figure
+    number = float(f"{factor * parse_measure(text).number:.{figures}g}")
     return _NUMBER.sub(f"{number:.12f}".rstrip("0").rstrip("."), text, count=1)
 
 

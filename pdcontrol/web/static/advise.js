@@ -71,6 +71,7 @@ class Block {
     delete this.entry.keys.fit;
     bind(this.part(".reading"), this.entry.reading, changed);
     unmark(this.field("survey"));
+    this.part(".reading").open = false;
     this.survey.clear();
     this.fit.clear();
     changed();

@@ -5,7 +5,7 @@ import { Numbers } from "./numbers.js";
 import { Panel } from "./panel.js";
 import { recall, remember } from "./server.js";
 
-const USES = { vines: "Vines", habitat: "Habitat, with no vines", out: "Leave out" };
+const USES = { vines: "Vines", habitat: "Habitat", out: "Leave out" };
 const MAIN_FILES = [".toml", ".shp", ".gpkg", ".geojson", ".zip", ".json"];
 const form = recall("district", { file: null, read: {}, crops: [], typed: {} });
 

@@ -83,11 +83,10 @@ export class Numbers {
   }
 }
 
-/** Put numbers into a list, those of one block in a group of their own. */
+/** Put numbers into a list, each in its group. */
 export function fillWith(select, numbers, ...first) {
   const groups = new Map();
-  for (const { path, label, block } of numbers) {
-    const title = block === undefined ? "The whole model" : `Block ${block}`;
+  for (const { path, label, group: title } of numbers) {
     if (!groups.has(title)) {
       groups.set(title, element("optgroup", { label: title }));
     }

@@ -39,7 +39,7 @@ export class Panel {
     return this.shown === this.asked ? this.answer : null;
   }
 
-  /** After a reload: take up the job that there was. A live one is quicker asked again than it is missed. */
+  /** After a reload: take up the job that there was. */
   resume() {
     const earlier = recall(this.key);
     if (earlier) {
@@ -53,6 +53,8 @@ export class Panel {
   changed() {
     if (this.live && !this.job && this.asked !== this.lastAsked) {
       this.run();
+    } else if (!this.live && this.asked !== this.lastAsked) {
+      this.part("failure").textContent = ""; // it was for other entries. The mark at its field stays
     }
     this.draw();
   }

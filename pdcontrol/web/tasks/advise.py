@@ -24,7 +24,7 @@ from pdcontrol.config.vineyard.units import size_of
 from pdcontrol.errors import InputError, shown
 from pdcontrol.files.tables import read_sheets
 from pdcontrol.report.page import TEXT, Page, Table
-from pdcontrol.report.result import drawings_of, model_text, page_of
+from pdcontrol.report.result import Drawing, drawings_of, model_text, page_of
 from pdcontrol.version import FORMAT
 from pdcontrol.web import forms
 from pdcontrol.web.tasks.answers import Mistake, Request, Task, at_a_field, filled, first_word
@@ -54,7 +54,7 @@ def advise(task: Task, request: Request) -> None:
 
     # The maps of the work go with their lists, and not with the advice.
     drawings = drawings_of(result)
-    task.answer["html"] = task.article(page_of(result), dict(list(drawings.items())[:1]))
+    task.answer["html"] = task.article(page_of(result), _first(drawings))
     blocks = list(result.blocks.values()) if isinstance(result, FarmResult) else [result]
     sheets = []
     for number, block in enumerate(blocks, 1):
@@ -65,6 +65,11 @@ def advise(task: Task, request: Request) -> None:
             maps = {name: drawing for name, drawing in drawings.items() if name.startswith(f"{prefix}work-map")}
             sheets.append(task.article(page, maps))
     task.answer["work_lists"] = sheets
+
+
+def _first(drawings: Mapping[str, Drawing]) -> dict[str, Drawing]:
+    """A result's main figure."""
+    return dict(list(drawings.items())[:1])
 
 
 def _work_page(block: AdviseResult) -> Page | None:
@@ -201,6 +206,8 @@ def calibrate(task: Task, request: Request) -> None:
         age_at_first = max(round(age - months_surveyed), 1)
         result = pdcontrol.calibrate(name, model, vine_age=age_at_first, **options)
     task.deliver(result, "calibrate", name, "--model", disease, "--vine-age", str(age_at_first), *words)
+    page = page_of(result)  # within a form there is room only for the findings. The report has the rest
+    task.answer["html"] = task.article(Page(page.title, page.findings, [], page.notes), _first(drawings_of(result)))
     task.answer["fit"] = task.store.attach(read_fit("results", _FILE, task.folder).to_document())
 
 

@@ -12,12 +12,13 @@ from commands import against_release, commands, large_work, waiting
 from comparison import comparison, fronts, vineyards
 from control import chain, figure4, reading_check, solves, solving_again
 from gallery import gallery
+from page import sliders
 from search import hard_cases, misses, search_cost
 from valley import parcels
 
 STOCK_TIMINGS = (solves, solving_again, reading_check, figure4, chain, gallery, hard_cases, search_cost, parcels)
 TIMINGS = (*STOCK_TIMINGS, kernel, scaling, fitting, comparison)
-WHOLE_COMMANDS = (waiting, commands, large_work, against_release)
+WHOLE_COMMANDS = (waiting, commands, large_work, sliders, against_release)
 # Studies of accuracy take long, and run only by name.
 STUDIES = (misses, worst_outcomes, coverage, edges, forecasts, fronts, vineyards)
 PARTS = {part.__name__: part for part in (*TIMINGS, *WHOLE_COMMANDS, *STUDIES)}

@@ -1,4 +1,4 @@
-"""Remake the README's figures."""
+"""Remake the manual's figures."""
 
 from pathlib import Path
 

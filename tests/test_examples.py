@@ -14,6 +14,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch):
     assert (tmp_path / "results" / name.replace("_", "-") / "report.html").exists()
 
 
-def test_one_command_remakes_the_readmes_figures(tmp_path):
+def test_one_command_remakes_the_manuals_figures(tmp_path):
     runpy.run_path(ROOT / "figures" / "make.py")["make"](tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in (ROOT / "figures").glob("*.png")}
+    kept = {path.name for path in (ROOT / "figures").glob("*.png")}
+    assert {path.name for path in tmp_path.iterdir()} == kept - {"web-page.png"}  # which needs a browser

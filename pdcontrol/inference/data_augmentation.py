@@ -41,6 +41,7 @@ _LONG_WORK = 3e6
 _MAX_WORK = 1e8
 _MAX_SWEEPS = 60_000
 _SECONDS_PER_WORK = 3e-6
+_MIN_ESS = 60  # of a long fit. R̂ can dip below its loose limit on half as many
 
 _START_SCATTER = 0.7  # on the logarithmic scale
 _FREE_REPEATS = 3  # of a proposal that needs no likelihood, in each sweep
@@ -134,6 +135,7 @@ def _stopping_rule(vines: int, *, roughly: bool) -> StoppingRule:
     return StoppingRule(
         max_sweeps=min(_MAX_WORK / vines, _MAX_SWEEPS),
         long_sweeps=0 if roughly else _LONG_WORK / vines,
+        min_ess=0 if roughly else _MIN_ESS,
         ignored=(state.CROWDING, state.CONTAGION, *range(state.FIRST_SIDE, state.FIRST_LEVEL)),
         slow=(state.INITIAL,),
     )

@@ -92,6 +92,7 @@ class StoppingRule:
     max_sweeps: float = 60_000  # of each chain. The round that reaches them is the last, and counts as long
     long_sweeps: float = math.inf  # from here on, the chains have taken long
     min_rounds: int = 4
+    min_ess: float = 0  # the bulk ESS that must go with LOOSE_R_HAT, until the last round
     ignored: tuple[int, ...] = ()  # coordinates that are never judged
     slow: tuple[int, ...] = ()  # coordinates that are not waited for once the chains have taken long
 
@@ -99,12 +100,13 @@ class StoppingRule:
         """The values of the coordinates that are always judged."""
         return np.delete(by_coordinate, [*self.ignored, *self.slow])
 
-    def is_met(self, r_hats: Floats, sweeps: int) -> bool:
-        """Whether chains may stop at these R̂, after so many sweeps each."""
+    def is_met(self, r_hats: Floats, sweeps: int, ess: float = math.inf) -> bool:
+        """Whether chains may stop at these R̂ and this least bulk ESS, after so many sweeps each."""
         if np.all(np.delete(r_hats, list(self.ignored)) < STRICT_R_HAT):
             return True
         has_taken_long = sweeps >= min(self.long_sweeps, self.max_sweeps)
-        return has_taken_long and bool(np.all(self.judged(r_hats) < LOOSE_R_HAT))
+        has_draws_enough = ess >= self.min_ess or sweeps >= self.max_sweeps
+        return has_taken_long and has_draws_enough and bool(np.all(self.judged(r_hats) < LOOSE_R_HAT))
 
 
 @dataclass(frozen=True)
@@ -161,13 +163,15 @@ def run_chains(target: Target, chains: Sequence[Chain], rule: StoppingRule, work
             kept = _after_warm_up(rounds)
             traces = _thinned_traces(kept)
             r_hats = diagnostics.r_hat(traces)
-            if rule.is_met(r_hats, chains[0].sweeps):
+            ess_bulk = float(rule.judged(diagnostics.ess_bulk(traces)).min())
+            has_converged = rule.is_met(r_hats, chains[0].sweeps, ess_bulk)
+            if has_converged:
                 break
 
     of_all_chains = list(itertools.chain.from_iterable(kept))
     convergence = Convergence(
         r_hat=float(rule.judged(r_hats).max()),
-        ess_bulk=float(rule.judged(diagnostics.ess_bulk(traces)).min()),
+        ess_bulk=ess_bulk,
         ess_tail=float(rule.judged(diagnostics.ess_tail(traces)).min()),
     )
     return Sample(
@@ -177,7 +181,7 @@ def run_chains(target: Target, chains: Sequence[Chain], rule: StoppingRule, work
         sweeps=chains[0].sweeps,
         r_hats=r_hats,
         convergence=convergence,
-        has_converged=rule.is_met(r_hats, chains[0].sweeps),
+        has_converged=has_converged,
     )
 
 

@@ -103,6 +103,14 @@ def test_rough_agreement_is_enough_only_after_long(r_hats, sweeps, is_met):
     assert rule.is_met(np.array(r_hats), sweeps) is is_met
 
 
+def test_rough_agreement_waits_for_enough_draws_while_there_are_sweeps_left():
+    rule = StoppingRule(long_sweeps=1000, max_sweeps=5000, min_ess=60)
+    rough = np.array([1.08])
+    assert not rule.is_met(rough, 2000, ess=59)
+    assert rule.is_met(rough, 2000, ess=60)
+    assert rule.is_met(rough, 5000, ess=30)
+
+
 def test_the_seed_fixes_the_sample_whatever_the_workers():
     def chains(seed, workers):
         return sample_density(lambda x: -0.5 * x @ x, np.array([[-2], [2]]), seed, workers).chains

@@ -61,12 +61,12 @@ def test_infection_from_all_around_is_no_edge():
 
 def test_a_fit_that_may_not_have_an_edge_is_told_that_it_cannot_make_the_map(monkeypatch):
     monkeypatch.setattr(priors, "SIDE_PROBABILITY", 0.0)
-    result = fit(2 * BY_A_STREAM, np.array([2, 6]), model="pierces")
+    result = fit(np.tile(2 * BY_A_STREAM, (3, 1)), np.array([2, 6]), model="pierces")  # on fewer vines it is a toss-up
     assert all(check.held for check in result.fit.values())  # the count alone would pass
     assert "cannot make the pattern" in page_of(result).findings[1]
     assert {check.feature for check in result.patterns if check.misfit} <= {"places", "row-starts", "row-middles"}
 
 
 def test_a_source_along_the_middle_rows_is_flagged_where_insects_do_not_jump():
-    result = fit(0.015 * np.exp(-abs(ROWS - 7)), np.array([2, 6]))
+    result = fit(np.tile(0.015 * np.exp(-abs(ROWS - 7)), (1, 3)), np.array([2, 6]))
     assert {check.feature for check in result.patterns if check.misfit} & {"rows", "middle-row"}

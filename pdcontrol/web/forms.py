@@ -90,11 +90,20 @@ MORE_OF_A_BLOCK = (
     *(_measure(name) for name in KEYS if name not in _OF_A_BLOCK),
 )
 
-# How to read a survey. A list of columns is filled with the file's headings.
 
-SURVEY_COLUMNS = tuple(
-    Field(f"columns.{role}", f"Column for {words}", choices={"": "Found by its heading"})
-    for role, words in {
+def _column_fields(table: str, words_by_role: dict[str, str]) -> tuple[Field, ...]:
+    """A list for each role, which the page fills with the file's headings."""
+    return tuple(
+        Field(f"{table}.{role}", f"Column for {words}", choices={"": "Found by its heading"})
+        for role, words in words_by_role.items()
+    )
+
+
+# How to read a survey
+
+SURVEY_COLUMNS = _column_fields(
+    "columns",
+    {
         "row": "the row",
         "vine": "the vine's place in the row",
         "time": "the year or date",
@@ -107,7 +116,7 @@ SURVEY_COLUMNS = tuple(
         "onset": "when symptoms were first seen",
         "removed": "when it was pulled",
         "replanted": "when it was replanted",
-    }.items()
+    },
 )
 SURVEY_OPTIONS = (
     Field("codes", "What the codes mean", "Like LR=diseased; ok=healthy; x=missing."),
@@ -123,14 +132,14 @@ SURVEY_OPTIONS = (
 
 # How to read a map
 
-MAP_COLUMNS = tuple(
-    Field(f"parcel_columns.{key}", f"Column for {words}", choices={"": "Found by its heading"})
-    for key, words in {
+MAP_COLUMNS = _column_fields(
+    "parcel_columns",
+    {
         "name": "the parcel's name",
         "owner": "its owner",
         "acres": "its area",
         "price": "the price of its crop",
-    }.items()
+    },
 )
 CROP_COLUMN = Field("crop_column", "Column for the crop", choices={"": "None: every parcel is vines"})
 HABITAT = (
